@@ -1,4 +1,6 @@
+mod catalog;
 mod simulator;
+mod source;
 
 use clap::Parser;
 

@@ -1,2 +1,3 @@
 mod simulator;
+mod sources;
 mod support;

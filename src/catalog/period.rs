@@ -1,0 +1,40 @@
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use super::named_enum;
+
+named_enum! {
+    pub enum Interval { Day = "day", Week = "week", Month = "month", Year = "year" }
+}
+
+/// A billing cycle, a trial's length or payment terms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Period {
+    pub interval: Interval,
+    pub frequency: u32,
+}
+
+impl FromStr for Period {
+    type Err = String;
+
+    /// Takes `month`, `1 month` and `3 months`.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (count, unit) = text.split_once(' ').unwrap_or(("1", text));
+        let unit = unit.trim();
+        match (count.parse(), unit.strip_suffix('s').unwrap_or(unit).parse()) {
+            (Ok(frequency @ 1..), Ok(interval)) => Ok(Self { interval, frequency }),
+            _ => Err(format!(
+                "`{text}` is not a period; write day, week, month or year, after a count if not 1: `3 months`"
+            )),
+        }
+    }
+}
+
+impl fmt::Display for Period {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let plural = if self.frequency == 1 { "" } else { "s" };
+        write!(f, "{} {}{plural}", self.frequency, self.interval)
+    }
+}

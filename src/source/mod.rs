@@ -1,0 +1,1 @@
+//! Turns files, spreadsheets and databases into validated catalogs.
