@@ -1,1 +1,47 @@
 //! Turns files, spreadsheets and databases into validated catalogs.
+//!
+//! Every format becomes a `tree` of scalars as they were written, each with its place. `read` turns
+//! trees into the model and checks them, so every format has the same rules and the same messages.
+
+mod cells;
+mod database;
+mod files;
+mod options;
+mod origin;
+mod problem;
+pub mod read;
+mod report;
+mod schema;
+mod sheet;
+pub mod spec;
+pub mod suggest;
+mod syntax;
+mod text;
+pub mod tree;
+mod write;
+
+pub use database::{Database, DatabaseError, Queries, SellerRows};
+pub use files::{load_files, stamp_files};
+pub use options::FileOptions;
+pub use problem::{Place, Problem, Problems, Severity, Snippet};
+pub use report::Report;
+pub use schema::catalog_schema;
+pub use syntax::Syntax;
+pub use text::read_text;
+pub use write::to_yaml;
+
+use crate::catalog::Catalog;
+
+/// The accounts that a catalog is meant for, which decide the rules that it must meet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Audience {
+    pub paddle: bool,
+    pub recurly: bool,
+    pub live: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Loaded {
+    pub catalog: Catalog,
+    pub warnings: Vec<Problem>,
+}

@@ -1,0 +1,164 @@
+//! One seller's rows. They stay packed as text until the catalog is asked for.
+
+use std::sync::Arc;
+
+use secrecy::SecretString;
+use sha2::{Digest, Sha256};
+
+use super::QueryName;
+use super::columns::{Columns, Meaning};
+use super::snapshot::ResultRow;
+use super::values::{self, Cell};
+use crate::source::cells::{Cells, Notation};
+use crate::source::origin::{Origin, Position};
+use crate::source::tree::Tree;
+use crate::source::{Audience, Loaded, Place, Problem, Problems, Report, Severity, read};
+
+/// A million prices take about a fifth of this.
+const MAX_TABLE_BYTES: usize = 1 << 30;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum CellType {
+    Text,
+    Json,
+    /// In PostgreSQL's notation.
+    Array,
+    Single,
+    Double,
+    Binary,
+}
+
+impl CellType {
+    const ALL: [Self; 6] = [Self::Text, Self::Json, Self::Array, Self::Single, Self::Double, Self::Binary];
+}
+
+pub struct SellerRows {
+    id: Box<str>,
+    /// The rows of the sellers query that have this id: one, unless that is a mistake.
+    listed_in: Vec<u32>,
+    secrets: Vec<(Box<str>, SecretString)>,
+    tables: Vec<Table>,
+    fingerprint: u64,
+}
+
+/// The seller's part of one query's result.
+struct Table {
+    columns: Arc<Columns>,
+    row_numbers: Vec<u32>,
+    /// For each row and each used column: the type as one byte and the text, or nothing for null; then a NUL.
+    cells: String,
+}
+
+impl SellerRows {
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    /// `None` if the column is absent, null or blank.
+    pub fn secret(&self, column: &str) -> Option<SecretString> {
+        self.secrets.iter().find(|(name, _)| **name == *column).map(|(_, secret)| secret.clone())
+    }
+
+    /// Changes with any value that is read, keys included, but not with the order of rows.
+    pub fn fingerprint(&self) -> u64 {
+        self.fingerprint
+    }
+
+    pub fn catalog(&self, audience: Audience) -> Result<Loaded, Problems> {
+        let report = Report::default();
+        if let [first, second, ..] = self.listed_in[..] {
+            let (query, column) = (QueryName::Sellers.as_str(), Some("id".into()));
+            let place = Place::Query { query, row: Some(second), external_id: None, column };
+            let message = format!("duplicate seller `{}`; it is also in row {first}", self.id);
+            report.add(Problem::new(Severity::Error, place, message));
+        }
+        let trees: Vec<Tree> = self.tables.iter().filter_map(|table| table.tree(&report)).collect();
+        let catalog = read::catalog(&trees, trees.len() == self.tables.len(), audience, &report);
+        Ok(Loaded { catalog, warnings: report.finish()? })
+    }
+
+    pub(super) fn new(id: &str) -> Self {
+        Self { id: id.into(), listed_in: Vec::new(), secrets: Vec::new(), tables: Vec::new(), fingerprint: 0 }
+    }
+
+    pub(super) fn add_keys(&mut self, columns: &Columns, number: u32, row: &impl ResultRow) {
+        self.listed_in.push(number);
+        let mut digest = Sha256::new();
+        for &(index, _) in &columns.used {
+            let Some((_, key)) = row.cell(index).filter(|(_, key)| !key.trim().is_empty()) else { continue };
+            let name = columns.names[index].as_str();
+            [name, "\0", &key, "\0"].iter().for_each(|part| digest.update(part));
+            self.secrets.push((name.into(), key.trim().into()));
+        }
+        self.mix_in(digest);
+    }
+
+    pub(super) fn add(&mut self, columns: &Arc<Columns>, number: u32, row: &impl ResultRow) {
+        let mut table =
+            (self.tables.pop_if(|table| table.columns.query == columns.query)).unwrap_or_else(|| Table {
+                columns: columns.clone(),
+                row_numbers: Vec::new(),
+                cells: String::new(),
+            });
+        let start = table.cells.len();
+        table.row_numbers.push(number);
+        for &(index, _) in &columns.used {
+            if let Some((cell_type, text)) = row.cell(index) {
+                table.cells.push(char::from(b'a' + cell_type as u8));
+                table.cells.push_str(&text);
+            }
+            table.cells.push('\0');
+        }
+        self.mix_in(Sha256::new().chain_update(columns.signature).chain_update(&table.cells[start..]));
+        self.tables.push(table);
+    }
+
+    /// A sum, so that order does not count but a repeated row does.
+    fn mix_in(&mut self, row: Sha256) {
+        let hash = row.finalize().iter().take(8).fold(0, |hash, &byte| hash << 8 | u64::from(byte));
+        self.fingerprint = self.fingerprint.wrapping_add(hash);
+    }
+
+    pub(super) fn shrunk(mut self) -> Self {
+        self.tables.iter_mut().for_each(|table| table.cells.shrink_to_fit());
+        self
+    }
+}
+
+impl Table {
+    fn tree(&self, report: &Report) -> Option<Tree> {
+        let Columns { query, names, used, problems, .. } = &*self.columns;
+        let tell = |severity, message: &str| {
+            let place = Place::Query { query: query.as_str(), row: None, external_id: None, column: None };
+            report.add(Problem::new(severity, place, message));
+        };
+        problems.iter().for_each(|(severity, message)| tell(*severity, message));
+        if self.cells.len() > MAX_TABLE_BYTES {
+            tell(Severity::Error, "this seller's rows are past the limit of 1 GiB");
+            return None;
+        }
+        let mut cells = Cells::new(Notation::PLAIN, None);
+        let mut packed = self.cells.split('\0');
+        let (mut objects, mut ids, mut row) = (Vec::new(), Vec::new(), Vec::new());
+        for &line in &self.row_numbers {
+            row.clear();
+            row.extend(used.iter().zip(packed.by_ref()).filter_map(|(&(index, meaning), cell)| {
+                let cell_type = CellType::ALL[usize::from(cell.bytes().next()? - b'a')];
+                Some(Cell {
+                    at: Position { line, column: index as u32 + 1 },
+                    meaning,
+                    cell_type,
+                    text: &cell[1..],
+                })
+            }));
+            let id = row
+                .iter()
+                .find(|cell| matches!(cell.meaning, Meaning::Field(field) if field.name == "external_id"));
+            ids.extend(id.map(|id| (line, id.text.into())));
+            objects.push(values::object(&mut cells, &row, Position { line, column: 0 }));
+        }
+        let document = cells.document([(query.as_str(), &objects)]);
+        let origin = Origin::Query { query: query.as_str(), columns: names.clone(), ids };
+        Some(cells.arena.finish(vec![document], origin, report))
+    }
+}

@@ -1,0 +1,92 @@
+use std::borrow::Cow;
+use std::path::Path;
+
+use futures_util::TryStreamExt;
+use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection, SqliteRow};
+use sqlx::{AssertSqlSafe, Column, ConnectOptions, Connection, Executor, Row, TypeInfo, ValueRef};
+use uuid::Uuid;
+
+use super::seller::CellType;
+use super::snapshot::{ResultRow, Snapshot};
+use super::{DatabaseError, Query, cause};
+
+pub fn options(url: &str, base_dir: &Path) -> Option<SqliteConnectOptions> {
+    let options: SqliteConnectOptions = url.parse().ok()?;
+    let path = base_dir.join(options.get_filename());
+    Some(
+        options
+            .filename(path)
+            .read_only(true)
+            .create_if_missing(false)
+            .row_buffer_size(1024)
+            .disable_statement_logging(),
+    )
+}
+
+pub async fn read(
+    options: &SqliteConnectOptions,
+    queries: &[Query],
+    only: Option<&str>,
+) -> Result<Snapshot, DatabaseError> {
+    let address = options.get_filename().display().to_string();
+    let broken = |error| DatabaseError::Connection { address: address.clone(), cause: cause(&error) };
+    let mut connection = SqliteConnection::connect_with(options).await.map_err(broken)?;
+    connection.execute(sqlx::raw_sql("BEGIN")).await.map_err(broken)?;
+
+    let mut snapshot = Snapshot::default();
+    for query in queries {
+        let statement = match only {
+            None => sqlx::query(AssertSqlSafe(query.sql.clone())),
+            // Any column can hold the id as text, as an integer or as a UUID's bytes.
+            Some(id) => sqlx::query(AssertSqlSafe(format!(
+                "{} WHERE q.{} IN (?, ?, ?)",
+                query.sql,
+                query.name.seller_column()
+            )))
+            .bind(id.to_owned())
+            .bind(id.parse::<i64>().ok())
+            .bind(id.parse::<Uuid>().ok().map(Vec::from)),
+        };
+        let mut rows = statement.fetch(&mut connection);
+        let mut intake = snapshot.intake(query.name);
+        while let Some(row) = rows.try_next().await.map_err(|error| query.failed(error))? {
+            intake.add(&row)?;
+        }
+    }
+    // The rows are all in, so a failure to close changes nothing.
+    let _ = connection.close().await;
+    Ok(snapshot)
+}
+
+impl ResultRow for SqliteRow {
+    fn column_names(&self) -> Vec<&str> {
+        self.columns().iter().map(Column::name).collect()
+    }
+
+    fn cell(&self, index: usize) -> Option<(CellType, Cow<'_, str>)> {
+        let value = self.try_get_raw(index).ok().filter(|value| !value.is_null())?;
+        let bytes = || self.try_get_unchecked::<&[u8], _>(index).ok();
+        let text = || -> Option<(CellType, Cow<str>)> {
+            Some((
+                CellType::Text,
+                str::from_utf8(bytes()?).ok().filter(|text| !text.contains(char::is_control))?.into(),
+            ))
+        };
+        let cell = match value.type_info().name() {
+            "INTEGER" => self
+                .try_get_unchecked(index)
+                .ok()
+                .map(|number: i64| (CellType::Text, number.to_string().into())),
+            // The shortest digits that give this double, with `.0` on a whole number.
+            "REAL" => self
+                .try_get_unchecked(index)
+                .ok()
+                .map(|number: f64| (CellType::Double, format!("{number:?}").into())),
+            "BLOB" => {
+                text().or_else(|| Some((CellType::Text, Uuid::from_slice(bytes()?).ok()?.to_string().into())))
+            }
+            _ => self.try_get_unchecked(index).ok().map(|text: &str| (CellType::Text, text.into())),
+        };
+        Some(cell.filter(|(_, text)| !text.contains('\0')).unwrap_or((CellType::Binary, "".into())))
+    }
+}

@@ -1,0 +1,164 @@
+//! What is wrong with an input, and where.
+
+use std::fmt;
+use std::path::Path;
+
+use serde::Serialize;
+
+use crate::catalog::named_enum;
+
+named_enum! {
+    pub enum Severity { Error = "error", Warning = "warning" }
+}
+
+/// Lines, columns and rows count from 1.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(untagged)]
+pub enum Place {
+    File { file: String },
+    Text { file: String, line: u32, column: u32 },
+    Cell { file: String, sheet: Option<String>, row: u32, column: Option<String> },
+    Query { query: &'static str, row: Option<u32>, external_id: Option<String>, column: Option<String> },
+}
+
+impl Place {
+    pub fn file(path: &Path) -> Self {
+        Self::File { file: path.display().to_string() }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (text, column) = match self {
+            Self::File { file } => (file.clone(), &None),
+            Self::Text { file, line, column } => (format!("{file}:{line}:{column}"), &None),
+            Self::Cell { file, sheet: None, row, column } => (format!("{file}:{row}"), column),
+            Self::Cell { file, sheet: Some(sheet), row, column } => {
+                (format!("{file}, sheet `{sheet}`, row {row}"), column)
+            }
+            Self::Query { query, row, external_id, column } => {
+                let row = row.map(|row| format!(", row {row}")).unwrap_or_default();
+                let id = external_id.as_ref().map(|id| format!(" (`{id}`)")).unwrap_or_default();
+                (format!("query `{query}`{row}{id}"), column)
+            }
+        };
+        f.write_str(&harmless(&text))?;
+        column.iter().try_for_each(|column| write!(f, ", column `{}`", harmless(column)))
+    }
+}
+
+/// The line of source that holds a problem, or the part of it around the problem.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(into = "String")]
+pub struct Snippet {
+    line: u32,
+    text: String,
+    /// Characters before the one pointed at.
+    caret: Option<usize>,
+}
+
+impl Snippet {
+    pub(super) fn new(line: u32, text: &str, column: Option<u32>) -> Self {
+        const BEFORE: usize = 100;
+        const WIDTH: usize = 180;
+        let before = column.map_or(0, |column| column.saturating_sub(1) as usize);
+        let skipped = before.saturating_sub(BEFORE);
+        let mut rest = text.chars().skip(skipped).map(|c| if c == '\t' { ' ' } else { c });
+        let lead: String = rest.by_ref().take(before - skipped).collect();
+        let lead = format!("{}{}", if skipped > 0 { "…" } else { "" }, harmless(&lead));
+        let tail: String = rest.by_ref().take(WIDTH - (before - skipped)).collect();
+        let text = format!("{lead}{}{}", harmless(&tail), if rest.next().is_some() { "…" } else { "" });
+        Self { line, text, caret: column.map(|_| lead.chars().count()) }
+    }
+}
+
+impl From<Snippet> for String {
+    fn from(snippet: Snippet) -> Self {
+        snippet.text
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct Problem {
+    pub severity: Severity,
+    // Boxed so that a `Result` holding a problem stays small.
+    pub place: Box<Place>,
+    pub message: String,
+    pub snippet: Option<Snippet>,
+}
+
+impl Problem {
+    pub fn new(severity: Severity, place: Place, message: impl fmt::Display) -> Self {
+        let message = harmless(&abridged(message.to_string()));
+        Self { severity, place: Box::new(place), message, snippet: None }
+    }
+
+    /// An error about a file as a whole.
+    pub fn in_file(path: &Path, message: impl fmt::Display) -> Self {
+        Self::new(Severity::Error, Place::file(path), message)
+    }
+
+    /// The place and the message, for logs and notes.
+    pub fn one_line(&self) -> String {
+        format!("{}: {}", self.place, self.message)
+    }
+}
+
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}\n  --> {}", self.severity, self.message, self.place)?;
+        let Some(Snippet { line, text, caret }) = &self.snippet else { return Ok(()) };
+        let number = format!("{line:>4}");
+        write!(f, "\n{number} | {text}")?;
+        caret.iter().try_for_each(|&caret| write!(f, "\n{} | {:caret$}^", " ".repeat(number.len()), ""))
+    }
+}
+
+impl std::error::Error for Problem {}
+
+/// Everything found in an input that has at least one error, each list in reading order.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Problems {
+    pub errors: Vec<Problem>,
+    pub warnings: Vec<Problem>,
+}
+
+impl From<Problem> for Problems {
+    fn from(error: Problem) -> Self {
+        Self { errors: vec![error], warnings: Vec::new() }
+    }
+}
+
+impl fmt::Display for Problems {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let all: Vec<String> = self.errors.iter().chain(&self.warnings).map(Problem::to_string).collect();
+        f.write_str(&all.join("\n\n"))
+    }
+}
+
+impl std::error::Error for Problems {}
+
+/// Whether a character could break a line, drive a terminal or reorder the text around it.
+pub(super) fn is_unprintable(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{200b}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        || matches!(c, '\u{feff}' | '\u{fffe}' | '\u{ffff}')
+}
+
+fn harmless(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for c in text.chars() {
+        if is_unprintable(c) { safe.extend(c.escape_default()) } else { safe.push(c) }
+    }
+    safe
+}
+
+/// A message that quotes a huge value keeps its start and its end, where the fix is.
+fn abridged(message: String) -> String {
+    const KEPT: usize = 300;
+    if message.len() <= 3 * KEPT {
+        return message;
+    }
+    let (head, tail) = (message.floor_char_boundary(KEPT), message.ceil_char_boundary(message.len() - KEPT));
+    format!("{}…{}", &message[..head], &message[tail..])
+}

@@ -1,0 +1,113 @@
+use super::price::paddle_minimum;
+use super::{Fields, recurly};
+use crate::catalog::{
+    Currency, Discount, DiscountAmount, DiscountGroup, DiscountType, ExternalId, Key, Kind, Money, Percent,
+    Status, Visibility, limits,
+};
+use crate::source::tree::{Node, Shape};
+use crate::source::{Audience, spec};
+
+pub(super) fn group(fields: &Fields) -> Option<DiscountGroup> {
+    let status = fields.word("status", Status::ALL).unwrap_or(Status::Active);
+    Some(DiscountGroup { name: fields.require("name")?.text(limits::GROUP_NAME)?, status })
+}
+
+/// The caller resolves the references. `implied` is the currency of a flat amount that names none.
+pub fn discount(
+    fields: &Fields,
+    restrict_to: Vec<Key>,
+    discount_group: Option<ExternalId>,
+    implied: Option<Currency>,
+    audience: Audience,
+) -> Option<Discount> {
+    let description = fields.require("description").and_then(|node| node.text(limits::DISCOUNT_DESCRIPTION));
+    let amount = amount(fields, implied, audience);
+    let recurly_alone = audience.recurly && !audience.paddle;
+    let code_rule = if recurly_alone { &limits::recurly::COUPON_CODE } else { &limits::DISCOUNT_CODE };
+    let code = fields.get("code").and_then(|node| node.code(code_rule));
+    let recur = fields.get("recur").map_or(Some(false), Node::flag);
+    let maximum_recurring_intervals = fields.get("maximum_recurring_intervals").and_then(|node| {
+        if recur == Some(false) {
+            node.error("`maximum_recurring_intervals` needs `recur: true`");
+        }
+        node.count(limits::COUNT)
+    });
+    let recurly = fields.get("recurly").and_then(|node| recurly::coupon(node, amount));
+    Some(Discount {
+        enabled_for_checkout: fields.flag("enabled_for_checkout").unwrap_or(true),
+        visibility: fields.word("mode", Visibility::ALL).unwrap_or(Visibility::Standard),
+        usage_limit: fields.count("usage_limit", limits::COUNT),
+        expires_at: fields.get("expires_at").and_then(Node::time),
+        custom_data: fields.custom_data(),
+        status: fields.word("status", Status::ALL).unwrap_or(Status::Active),
+        // What may be missing comes last, once every other field has been checked.
+        description: description?,
+        amount: amount?,
+        recur: recur?,
+        code,
+        maximum_recurring_intervals,
+        restrict_to,
+        discount_group,
+        recurly,
+    })
+}
+
+fn amount(fields: &Fields, implied: Option<Currency>, audience: Audience) -> Option<DiscountAmount> {
+    let kind = fields.require("type").and_then(|node| node.word(DiscountType::ALL));
+    let node = fields.require("amount");
+    let stated = match fields.get("currency_code") {
+        Some(code) => Some(code.currency()?),
+        None => None,
+    };
+    let node = node?;
+    let flat = || {
+        let money = flat_amount(node, stated.or(implied))?;
+        if let Some(stated) = stated.filter(|&stated| stated != money.currency) {
+            return node
+                .refuse(format_args!("`amount` is in {}, but `currency_code` is {stated}", money.currency));
+        }
+        if audience.paddle {
+            paddle_minimum(node, money.currency)?;
+        }
+        Some(money)
+    };
+    match kind? {
+        DiscountType::Percentage => percentage(node).map(DiscountAmount::Percentage),
+        DiscountType::Flat => flat().map(DiscountAmount::Flat),
+        DiscountType::FlatPerSeat => flat().map(DiscountAmount::FlatPerSeat),
+    }
+}
+
+fn percentage(node: Node) -> Option<Percent> {
+    let percent: Percent = node.parse()?;
+    if !limits::PERCENT.contains(&percent.number()) {
+        return node
+            .refuse(format_args!("a percentage `amount` must be from 0.01 to 100, not {}", node.raw()));
+    }
+    Some(percent)
+}
+
+fn flat_amount(node: Node, currency: Option<Currency>) -> Option<Money> {
+    if node.shape() == Shape::Map || node.raw().contains(char::is_alphabetic) {
+        return node.money(currency);
+    }
+    match currency {
+        Some(currency) => node.minor_units(currency),
+        None => node.refuse(
+            "a flat `amount` needs a currency; write `5.00 USD`, or minor units beside a `currency_code`",
+        ),
+    }
+}
+
+/// An item of `restrict_to`: the id, and its kind if that is spelt out.
+pub fn restriction(node: Node) -> Option<(Option<Kind>, Node)> {
+    if node.shape() != Shape::Map {
+        return Some((None, node));
+    }
+    let fields = node.fields(&spec::REFERENCE)?;
+    match (fields.get("product"), fields.get("price")) {
+        (Some(id), None) => Some((Some(Kind::Product), id)),
+        (None, Some(id)) => Some((Some(Kind::Price), id)),
+        _ => node.refuse("write either `{product: <external id>}` or `{price: <external id>}`"),
+    }
+}

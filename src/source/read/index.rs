@@ -1,0 +1,184 @@
+//! Rules that span objects: unique ids and codes, and references that resolve.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+
+use super::entry::{Head, Variant};
+use crate::catalog::{Environment, ExternalId, Key, Kind, PerEnvironment, ProviderName, Scope};
+use crate::source::Report;
+use crate::source::suggest::closest;
+use crate::source::tree::Node;
+
+/// Looking for a near miss reads every id, which is too slow to do for thousands of errors.
+const MAX_SUGGESTIONS: usize = 20;
+
+pub struct Declared<'a> {
+    node: Node<'a>,
+    pub id: ExternalId,
+    pub scope: Scope,
+    pub archived: PerEnvironment<bool>,
+}
+
+/// A set of values within which no two objects of one account may share one.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Namespace {
+    Pin,
+    GroupName,
+    DiscountCode,
+    Item,
+    /// The codes of one-time prices that are their own product's item.
+    ItemPrice,
+    Plan,
+    Coupon,
+}
+
+impl Namespace {
+    fn label(self) -> &'static str {
+        match self {
+            Self::Pin => "`adopt` id",
+            Self::GroupName => "discount group name",
+            Self::DiscountCode => "discount code",
+            Self::Item | Self::ItemPrice => "Recurly item code",
+            Self::Plan => "Recurly plan code",
+            Self::Coupon => "Recurly coupon code",
+        }
+    }
+}
+
+struct Claim<'a> {
+    node: Node<'a>,
+    kind: Kind,
+    owner: &'a str,
+}
+
+pub struct Index<'a> {
+    report: &'a Report,
+    /// False when a file could not be parsed, so that what it declares is unknown.
+    complete: bool,
+    declared: HashMap<(Kind, &'a str), Declared<'a>>,
+    claims: HashMap<(Namespace, Environment, Cow<'a, str>), Claim<'a>>,
+}
+
+impl<'a> Index<'a> {
+    pub fn new(complete: bool, report: &'a Report) -> Self {
+        Self { report, complete, declared: HashMap::new(), claims: HashMap::new() }
+    }
+
+    /// Even an object with errors is declared, so that references to it raise none of their own.
+    pub fn declare(&mut self, head: &Head<'a>, archived: PerEnvironment<bool>) -> Option<ExternalId> {
+        let node = head.id?;
+        match self.declared.entry((head.kind, node.raw())) {
+            Entry::Occupied(first) => node.refuse(format_args!(
+                "duplicate {} `external_id` `{}`; it is first used at {}",
+                head.kind,
+                node.raw(),
+                first.get().node.place()
+            )),
+            Entry::Vacant(free) => Some(
+                free.insert(Declared { node, id: node.raw().into(), scope: head.scope, archived }).id.clone(),
+            ),
+        }
+    }
+
+    /// Takes the node's text, without case, for the object. False if another has it.
+    pub fn claim(
+        &mut self,
+        namespace: Namespace,
+        node: Node<'a>,
+        kind: Kind,
+        owner: Option<Node<'a>>,
+        environments: &[Environment],
+    ) -> bool {
+        let (text, Some(owner)) = (node.raw(), owner.map(Node::raw)) else { return true };
+        let value: Cow<str> =
+            if text.contains(char::is_uppercase) { text.to_lowercase().into() } else { text.into() };
+        text.is_empty()
+            || environments.iter().all(|&environment| {
+                let first = self.claims.entry((namespace, environment, value.clone())).or_insert(Claim {
+                    node,
+                    kind,
+                    owner,
+                });
+                // Two objects with one id have been reported as that.
+                let own = (first.kind, first.owner) == (kind, owner);
+                if !own {
+                    let case = if first.node.raw() == text { "" } else { " (case does not count)" };
+                    let (label, place) = (namespace.label(), first.node.place());
+                    node.error(format_args!(
+                        "duplicate {label} `{text}`{case}; {} `{}` has it at {place}",
+                        first.kind, first.owner
+                    ));
+                }
+                own
+            })
+    }
+
+    pub fn is_item_of(&self, code: &'a str, environment: Environment, product: &str) -> bool {
+        let claim = self.claims.get(&(Namespace::Item, environment, code.into()));
+        claim.is_some_and(|claim| claim.kind == Kind::Product && claim.owner == product)
+    }
+
+    pub fn get(&self, kind: Kind, id: &'a str) -> Option<&Declared<'a>> {
+        self.declared.get(&(kind, id))
+    }
+
+    /// The object that `node` names, which is of exactly one of `kinds`.
+    pub fn find(&self, kinds: &[Kind], node: Node<'a>) -> Option<(Kind, &Declared<'a>)> {
+        let id = node.scalar()?;
+        let mut found = kinds.iter().filter_map(|&kind| Some((kind, self.get(kind, id)?)));
+        match (found.next(), found.next()) {
+            (Some(one), None) => Some(one),
+            (Some(_), Some(_)) => node.refuse(format_args!(
+                "`{id}` is ambiguous: it is both a product and a price; write `{{product: {id}}}` or `{{price: {id}}}`"
+            )),
+            _ if !self.complete => None,
+            _ => {
+                let names: Vec<&str> = kinds.iter().map(|kind| kind.as_str()).collect();
+                let (field, names, advice) = (node.field(), names.join(" or "), self.advice(kinds, id));
+                node.refuse(format_args!("`{field}` names `{id}`, but the catalog has no such {names}{advice}"))
+            }
+        }
+    }
+
+    fn advice(&self, kinds: &[Kind], id: &str) -> String {
+        if ["pro_01", "pri_01", "dsg_01"].iter().any(|prefix| id.starts_with(prefix)) {
+            return "; Paddle's ids differ between accounts, so write the object's `external_id`".into();
+        }
+        let ids = self.declared.keys().filter(|(kind, _)| kinds.contains(kind)).map(|(_, id)| *id);
+        let near = (self.report.error_count() < MAX_SUGGESTIONS).then(|| closest(id, ids)).flatten();
+        near.map(|near| format!("; did you mean `{near}`?")).unwrap_or_default()
+    }
+
+    /// Like `find`, and the object must be in each account of `providers` that gets `from`.
+    pub fn refer(
+        &self,
+        kinds: &[Kind],
+        node: Node<'a>,
+        from: &Variant,
+        providers: &[ProviderName],
+    ) -> Option<Key> {
+        let (kind, target) = self.find(kinds, node)?;
+        let key = Key::new(kind, &target.id);
+        for &provider in
+            providers.iter().filter(|&&provider| from.provider.is_none_or(|only| only == provider))
+        {
+            if let Some(environment) =
+                from.environments.iter().find(|&&each| !target.scope.includes(provider, each))
+            {
+                return node.refuse(format_args!(
+                    "`only` keeps {kind} `{}` out of {provider} {environment}, where this {} needs it; \
+                     give both the same `only`",
+                    target.id, from.kind
+                ));
+            }
+        }
+        if !from.is_archived() && from.environments.iter().any(|&environment| target.archived[environment]) {
+            node.warn(format_args!(
+                "{kind} `{}` is archived, but this active {} still names it",
+                target.id, from.kind
+            ));
+        }
+        Some(key)
+    }
+}

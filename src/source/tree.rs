@@ -1,0 +1,219 @@
+//! The one shape that every format is parsed into: lists, maps, and scalars as they were written.
+
+use std::collections::HashSet;
+use std::fmt::Display;
+
+use super::origin::{Origin, Position};
+use super::{Place, Report, Severity};
+
+pub const MAX_DEPTH: usize = 64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shape {
+    Null,
+    /// Certainly text.
+    Quoted,
+    /// Text that may also spell a number or a boolean. The field decides, so `NO` and `010` survive.
+    Bare,
+    List,
+    Map,
+    /// A value whose error has been reported already.
+    Invalid,
+}
+
+/// A scalar's range of `Arena::text`, or a collection's range of `Arena::slots`, where keys and
+/// values alternate. Copying a slot shares its content, which is all that a YAML alias needs.
+#[derive(Clone, Copy)]
+pub struct Slot {
+    pub shape: Shape,
+    pub at: Position,
+    start: u32,
+    len: u32,
+}
+
+/// Why parsing stopped.
+pub struct SyntaxError {
+    pub at: Position,
+    pub message: String,
+}
+
+impl SyntaxError {
+    pub fn new(at: Position, message: impl Display) -> Self {
+        Self { at, message: message.to_string() }
+    }
+
+    pub fn check_depth(depth: usize, at: Position) -> Result<(), Self> {
+        if depth <= MAX_DEPTH {
+            return Ok(());
+        }
+        Err(Self::new(at, format!("nested more than {MAX_DEPTH} levels deep, which is the limit")))
+    }
+}
+
+/// A tree being built, children first. The limits on input keep its offsets within 32 bits.
+#[derive(Default)]
+pub struct Arena {
+    text: String,
+    slots: Vec<Slot>,
+    /// Errors that did not stop parsing.
+    errors: Vec<SyntaxError>,
+}
+
+impl Arena {
+    pub fn scalar(&mut self, shape: Shape, text: &str, at: Position) -> Slot {
+        let start = self.text.len() as u32;
+        self.text.push_str(text);
+        Slot { shape, at, start, len: text.len() as u32 }
+    }
+
+    pub fn invalid(&mut self, error: SyntaxError) -> Slot {
+        let slot = self.scalar(Shape::Invalid, "", error.at);
+        self.errors.push(error);
+        slot
+    }
+
+    pub fn list(&mut self, items: &[Slot], at: Position) -> Slot {
+        let start = self.slots.len() as u32;
+        self.slots.extend_from_slice(items);
+        Slot { shape: Shape::List, at, start, len: items.len() as u32 }
+    }
+
+    /// From alternating keys and values.
+    pub fn map(&mut self, entries: &[Slot], at: Position) -> Slot {
+        for key in self.repeated_keys(entries) {
+            let message = format!("duplicate key `{}`; keep only one", self.text(key));
+            self.errors.push(SyntaxError::new(key.at, message));
+        }
+        Slot { shape: Shape::Map, ..self.list(entries, at) }
+    }
+
+    fn repeated_keys(&self, entries: &[Slot]) -> Vec<Slot> {
+        const WORTH_HASHING: usize = 32;
+        let mut seen = HashSet::new();
+        let keys = || entries.iter().copied().step_by(2);
+        let repeated = keys().enumerate().filter(|&(index, key)| match entries.len() {
+            ..WORTH_HASHING => keys().take(index).any(|k| k.len == key.len && self.text(k) == self.text(key)),
+            _ => !seen.insert(self.text(key)),
+        });
+        repeated.map(|(_, key)| key).collect()
+    }
+
+    /// Empty for a collection.
+    pub fn text(&self, slot: Slot) -> &str {
+        match slot.shape {
+            Shape::List | Shape::Map => "",
+            _ => &self.text[slot.start as usize..][..slot.len as usize],
+        }
+    }
+
+    /// Empty for a scalar.
+    pub fn children(&self, slot: Slot) -> &[Slot] {
+        match slot.shape {
+            Shape::List | Shape::Map => &self.slots[slot.start as usize..][..slot.len as usize],
+            _ => &[],
+        }
+    }
+
+    pub fn finish(mut self, documents: Vec<Slot>, origin: Origin, report: &Report) -> Tree {
+        for SyntaxError { at, message } in std::mem::take(&mut self.errors) {
+            report.add_with(Severity::Error, || origin.problem(Severity::Error, at, message));
+        }
+        Tree { arena: self, documents, origin }
+    }
+}
+
+pub struct Tree {
+    arena: Arena,
+    documents: Vec<Slot>,
+    origin: Origin,
+}
+
+impl Tree {
+    /// Only YAML can hold more than one.
+    pub fn documents<'a>(&'a self, report: &'a Report) -> impl Iterator<Item = Node<'a>> {
+        self.documents.iter().map(move |slot| Node { tree: self, report, slot, key: None })
+    }
+}
+
+/// A value in a tree. Its readers return `None` after reporting why.
+#[derive(Clone, Copy)]
+pub struct Node<'a> {
+    tree: &'a Tree,
+    report: &'a Report,
+    slot: &'a Slot,
+    /// The nearest key above, by which messages name the value.
+    key: Option<&'a Slot>,
+}
+
+impl<'a> Node<'a> {
+    pub fn shape(self) -> Shape {
+        self.slot.shape
+    }
+
+    /// A scalar's text; empty for a collection.
+    pub fn raw(self) -> &'a str {
+        self.tree.arena.text(*self.slot)
+    }
+
+    /// The name of the field that holds this value.
+    pub fn field(self) -> &'a str {
+        self.key.map_or("document", |key| self.tree.arena.text(*key))
+    }
+
+    /// Null, `""` and `{}` all mean that a field is not set.
+    pub fn is_absent(self) -> bool {
+        match self.shape() {
+            Shape::Null => true,
+            Shape::List | Shape::Invalid => false,
+            Shape::Quoted | Shape::Bare | Shape::Map => self.slot.len == 0,
+        }
+    }
+
+    /// Nothing, unless this is a list.
+    pub fn items(self) -> impl ExactSizeIterator<Item = Self> {
+        self.children(Shape::List).iter().map(move |slot| Self { slot, ..self })
+    }
+
+    /// Keys and values; nothing, unless this is a map.
+    pub fn entries(self) -> impl Iterator<Item = (Self, Self)> {
+        let (pairs, _) = self.children(Shape::Map).as_chunks();
+        pairs
+            .iter()
+            .map(move |[key, slot]| (Self { slot: key, ..self }, Self { slot, key: Some(key), ..self }))
+    }
+
+    /// The value of a key, even an absent value.
+    pub fn entry(self, name: &str) -> Option<Self> {
+        let (pairs, _) = self.children(Shape::Map).as_chunks();
+        let named = |key: &Slot| key.len as usize == name.len() && self.tree.arena.text(*key) == name;
+        pairs.iter().find(|[key, _]| named(key)).map(|[key, slot]| Self { slot, key: Some(key), ..self })
+    }
+
+    fn children(self, shape: Shape) -> &'a [Slot] {
+        if self.shape() == shape { self.tree.arena.children(*self.slot) } else { &[] }
+    }
+
+    pub fn place(self) -> Place {
+        self.tree.origin.place(self.slot.at)
+    }
+
+    pub fn error(self, message: impl Display) {
+        self.tell(Severity::Error, message);
+    }
+
+    pub fn warn(self, message: impl Display) {
+        self.tell(Severity::Warning, message);
+    }
+
+    /// Reports an error in place of a value.
+    pub fn refuse<T>(self, message: impl Display) -> Option<T> {
+        self.error(message);
+        None
+    }
+
+    fn tell(self, severity: Severity, message: impl Display) {
+        if self.shape() != Shape::Invalid {
+            self.report.add_with(severity, || self.tree.origin.problem(severity, self.slot.at, message));
+        }
+    }
+}
