@@ -16,6 +16,8 @@ mod sheet;
 pub mod spec;
 pub mod suggest;
 mod syntax;
+#[cfg(test)]
+mod tests;
 mod text;
 pub mod tree;
 mod write;

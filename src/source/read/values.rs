@@ -178,7 +178,7 @@ impl<'a> Node<'a> {
     }
 
     /// A bare scalar is a number only if JSON would spell it so: `010` and `0x1F` stay text.
-    fn json(self) -> Value {
+    pub fn json(self) -> Value {
         match self.shape() {
             Shape::Null | Shape::Invalid => Value::Null,
             Shape::Quoted => self.raw().into(),

@@ -1,0 +1,15 @@
+//! Promises about the model that a source gives, which the binary's output shows only in part.
+
+mod generated;
+mod round_trip;
+mod spellings;
+
+use super::{Audience, FileOptions, Loaded, Problems, load_files};
+
+const PADDLE: Audience = Audience { paddle: true, recurly: false, live: false };
+
+fn load(name: &str, content: impl AsRef<[u8]>, options: &FileOptions) -> Result<Loaded, Problems> {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join(name), content).unwrap();
+    load_files(folder.path(), options, PADDLE)
+}
