@@ -26,6 +26,8 @@ pub enum Shape {
 
 pub type Fields = &'static [&'static [Field]];
 
+/// The message for a field that the body may not have.
+pub const UNKNOWN: &str = "is not allowed";
 pub const MANY: usize = usize::MAX;
 pub const COUNT: Shape = Shape::Int(1, i32::MAX as i64);
 
@@ -90,6 +92,12 @@ fn fill_inside(shape: Shape, value: &mut Value) {
     }
 }
 
+/// Whether a body may have this field, and may also leave it out.
+pub fn is_optional(fields: Fields, name: &str, write: Write) -> bool {
+    each(fields)
+        .any(|field| field.name == name && !field.required && field.only.is_none_or(|only| only == write))
+}
+
 fn each(fields: Fields) -> impl Iterator<Item = &'static Field> {
     fields.iter().copied().flatten()
 }
@@ -107,7 +115,7 @@ impl Checker {
         for (name, value) in object {
             match allowed().find(|field| field.name == name) {
                 Some(field) => self.value(field.shape, value, &path_of(name)),
-                None => self.report(&path_of(name), "is not allowed"),
+                None => self.report(&path_of(name), UNKNOWN),
             }
         }
         for field in allowed().filter(|field| field.required && write == Write::Create) {

@@ -63,6 +63,19 @@ pub struct Query<'a> {
 }
 
 impl Query<'_> {
+    /// Everything that is listed, oldest first.
+    pub fn all() -> Self {
+        Self {
+            scope: Box::new(|_| true),
+            among: None,
+            filters: Vec::new(),
+            sort: None,
+            ascending: true,
+            after: None,
+            limit: usize::MAX,
+        }
+    }
+
     pub fn narrow(&mut self, ids: impl Iterator<Item = String>) {
         let known = self.among.take();
         self.among = Some(ids.filter(|id| known.as_ref().is_none_or(|known| known.contains(id))).collect());
@@ -138,7 +151,7 @@ impl Store {
                 && (query.filters.is_empty() || passes(row.value()))
         };
         let mut rows: Vec<&Row> =
-            table.walk(query, query.after).filter(matches).take(query.limit + 1).collect();
+            table.walk(query, query.after).filter(matches).take(query.limit.saturating_add(1)).collect();
         let has_more = rows.len() > query.limit;
         rows.truncate(query.limit);
         let total = if query.among.is_none() && query.filters.is_empty() {
@@ -194,7 +207,8 @@ impl Table {
 
 fn index_keys(collection: &str, object: &Value) -> impl Iterator<Item = String> {
     let name = (collection == "discount-groups").then(|| ("name", &object["name"]));
-    let fields = ["code", "product_id", "plan_id", "subscription_id"].map(|field| (field, &object[field]));
+    let fields = ["code", "product_id", "plan_id", "subscription_id", "bill_for_account_id"]
+        .map(|field| (field, &object[field]));
     let fields =
         fields.into_iter().chain(name).chain([("external_id", &object["import_meta"]["external_id"])]);
     fields.filter_map(|(field, value)| Some(index_key(field, value.as_str()?)))

@@ -130,13 +130,12 @@ impl<'a> Call<'a> {
             }
         };
         Ok(Query {
-            scope: Box::new(|_| true),
             among: self.request.param("id").map(|ids| ids.split(',').map(str::to_owned).collect()),
-            filters: Vec::new(),
             sort: (!matches!(field, "id" | "created_at")).then(|| pointer(field)),
             ascending,
             after: self.request.param("after").filter(|cursor| !cursor.is_empty()),
             limit,
+            ..Query::all()
         })
     }
 

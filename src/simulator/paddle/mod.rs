@@ -1,5 +1,6 @@
 //! The Paddle Billing API: keys, routes and envelopes.
 
+mod billing;
 mod catalog;
 mod fields;
 mod limiter;
@@ -92,6 +93,13 @@ impl Call<'_> {
             ("GET", Some(kind), [_, id]) => self.get(kind, id),
             ("POST", Some(kind), [_]) => self.create(kind),
             ("PATCH", Some(kind), [_, id]) => self.update(kind, id),
+            ("GET", _, ["transactions"]) => self.list_transactions(),
+            ("GET", _, ["transactions", id]) => self.get_transaction(id),
+            ("POST", _, ["transactions"]) => self.create_transaction(),
+            ("POST", _, ["transactions", "preview"]) => self.preview_transaction(),
+            ("GET", _, ["subscriptions", id]) => self.get_subscription(id),
+            ("POST", _, ["subscriptions", id, "charge"]) => self.charge(id),
+            ("POST", _, ["subscriptions", id, "charge", "preview"]) => self.preview_charge(id),
             (_, Some(_), [_] | [_, _]) | (_, _, ["events"]) => {
                 Err(Refusal::new(405, "method_not_allowed", "This path does not take that method."))
             }

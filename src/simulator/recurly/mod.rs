@@ -1,5 +1,13 @@
-//! The Recurly v3 API: keys, versions, rate limits, idempotency and routes.
+//! The Recurly v3 API: keys, versions, rate limits and idempotency.
 
+mod add_ons;
+mod call;
+mod catalog;
+mod charges;
+mod coupons;
+mod fields;
+mod list;
+mod money;
 mod site;
 
 use std::time::{Duration, Instant};
@@ -13,21 +21,15 @@ pub use site::Site;
 
 use super::accounts::{Access, Directory};
 use super::config::Config;
-use super::http::{Outcome, Refusal, Reply, Request, refuse_if};
+use super::http::{Outcome, Problem, Refusal, Reply, Request, refuse_if};
 use super::shape::is_one_of;
 use super::switches::Switch;
 use super::window::seconds;
+use call::Call;
 use site::Mode;
 
 const VERSION: &str = "recurly.v2021-02-25";
 const REPLAY_LIFETIME: Duration = Duration::from_secs(3600);
-
-/// One authenticated request.
-struct Call<'a> {
-    request: &'a Request,
-    config: &'a Config,
-    site: &'a mut Site,
-}
 
 /// The stored answer to an `Idempotency-Key`.
 struct Replay {
@@ -172,8 +174,11 @@ fn bad_request(detail: impl ToString) -> Refusal {
     Refusal::new(400, "bad_request", detail)
 }
 
-impl Call<'_> {
-    fn route(&mut self) -> Outcome<Reply> {
-        Err(Refusal::not_found(&self.request.path))
-    }
+fn invalid(field: &str, message: impl ToString) -> Refusal {
+    invalid_fields(vec![Problem::new(field, message)])
+}
+
+fn invalid_fields(problems: Vec<Problem>) -> Refusal {
+    let sentences: Vec<String> = problems.iter().map(|it| format!("{} {}.", it.field, it.message)).collect();
+    Refusal { problems, ..Refusal::new(422, "validation", sentences.join(" ")) }
 }

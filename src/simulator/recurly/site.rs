@@ -6,10 +6,10 @@ use chrono::{SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::Replay;
+use super::{Replay, coupons, fields};
 use crate::simulator::accounts::{Account, fingerprint};
 use crate::simulator::config::Config;
-use crate::simulator::shape::merged;
+use crate::simulator::shape::{fill, merged};
 use crate::simulator::store::{Store, next_id};
 use crate::simulator::window::Window;
 
@@ -95,7 +95,14 @@ impl Site {
 
 /// A new object: these fields, and the default for all others.
 pub fn blank(collection: &str, fields: &Value) -> Value {
-    let object = json!({"id": next_id(12), "object": collection.trim_end_matches('s'), "created_at": now()});
+    let mut object =
+        json!({"id": next_id(12), "object": collection.trim_end_matches('s'), "created_at": now()});
+    if let Some(defaults) = fields::stored(collection) {
+        object = merged(object, &json!({"state": "active", "deleted_at": null}));
+        fill(defaults, &mut object);
+    } else if collection == "coupons" {
+        object = merged(object, &coupons::defaults());
+    }
     merged(object, fields)
 }
 

@@ -1,13 +1,19 @@
 //! The simulator is as strict, and as unreliable, as docs/simulator.md says.
 
+mod contract;
 mod faults;
+mod paddle_billing;
 mod paddle_catalog;
 mod paddle_switches;
+mod recurly;
+mod recurly_switches;
 mod server;
+pub mod vendor;
+mod vendor_errata;
 
 use serde_json::{Value, json};
 
-use crate::support::simulator::{Account, Reply};
+use crate::support::simulator::{Account, Reply, Simulator};
 
 /// `base` with the top-level fields of `changes` put in.
 fn with(mut base: Value, changes: Value) -> Value {
@@ -61,6 +67,39 @@ fn monthly() -> Value {
     json!({"interval": "month", "frequency": 1})
 }
 
+/// What makes a Paddle transaction an issued invoice.
+fn invoice_terms() -> Value {
+    json!({
+        "customer_id": format!("ctm_{:026}", 1), "address_id": format!("add_{:026}", 1), "status": "billed",
+        "collection_mode": "manual", "billing_details": {"payment_terms": monthly()},
+    })
+}
+
+/// A JSON number with exactly these digits.
+fn number(digits: &str) -> Value {
+    digits.parse().unwrap()
+}
+
+fn usd(amount: &str) -> Value {
+    json!([{"currency": "USD", "unit_amount": number(amount)}])
+}
+
+fn item(code: &str) -> Value {
+    json!({"code": code, "name": "Extra seat", "currencies": usd("19.99")})
+}
+
+fn plan(code: &str) -> Value {
+    with(item(code), json!({"name": "Pro, monthly"}))
+}
+
+fn coupon(code: &str) -> Value {
+    json!({"code": code, "name": "Welcome", "discount_type": "percent", "discount_percent": 10})
+}
+
+fn with_idempotency_key(site: &Account, key: &str, body: Value) -> Reply {
+    Reply::to(site.request("POST", "/items", &body).header("Idempotency-Key", key))
+}
+
 #[track_caller]
 fn create(account: &Account, collection: &str, body: Value) -> Value {
     ok(account.call("POST", &format!("/{collection}"), body))
@@ -87,4 +126,20 @@ fn eventually(condition: impl Fn() -> bool) {
         condition()
     });
     assert!(met, "it never happened");
+}
+
+/// A simulator, and how to open an account of the provider under test.
+struct Sides(Simulator, for<'a> fn(&'a Simulator, &str) -> Account<'a>);
+
+impl Sides {
+    /// Runs `probe` on an empty account with the switch off, then on another with it on.
+    #[track_caller]
+    fn differ<T: Into<Value>>(&self, switch: &str, expected: Value, probe: impl Fn(&Account) -> T) {
+        let seen = [false, true].map(|on| {
+            self.0.switch(switch, on);
+            probe(&self.1(&self.0, &format!("key-{}", uuid::Uuid::new_v4()))).into()
+        });
+        self.0.switch(switch, false);
+        assert_eq!(json!(seen), expected, "{switch}");
+    }
 }

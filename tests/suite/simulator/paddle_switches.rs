@@ -5,21 +5,6 @@ use serde_json::{Value, json};
 use super::*;
 use crate::support::simulator::{Account, Simulator};
 
-struct Sides(Simulator);
-
-impl Sides {
-    /// Runs `probe` on an empty account with the switch off, then on another with it on.
-    #[track_caller]
-    fn differ<T: Into<Value>>(&self, switch: &str, expected: Value, probe: impl Fn(&Account) -> T) {
-        let seen = [false, true].map(|on| {
-            self.0.switch(switch, on);
-            probe(&self.0.paddle(&format!("{switch}-{on}"))).into()
-        });
-        self.0.switch(switch, false);
-        assert_eq!(json!(seen), expected, "{switch}");
-    }
-}
-
 fn archived(account: &Account, collection: &str, body: Value) -> Value {
     let made = create(account, collection, body);
     archive(account, collection, &made);
@@ -36,7 +21,7 @@ fn post_discount(account: &Account, changes: Value) -> Reply {
 
 #[test]
 fn archiving_can_go_either_way() {
-    let sides = Sides(Simulator::start());
+    let sides = Sides(Simulator::start(), Simulator::paddle);
     sides.differ("hide_archived_groups", json!([["A"], []]), |account| {
         archived(account, "discount-groups", json!({"name": "A"}));
         column(&ok(account.get("/discount-groups")), "name")
@@ -77,7 +62,7 @@ fn archiving_can_go_either_way() {
 
 #[test]
 fn discounts_can_go_either_way() {
-    let sides = Sides(Simulator::start());
+    let sides = Sides(Simulator::start(), Simulator::paddle);
     let past = json!({"expires_at": "2020-01-01T00:00:00Z"});
     sides.differ("refuse_past_expiry", json!([201, 400]), |account| {
         post_discount(account, past.clone()).status
@@ -101,7 +86,7 @@ fn discounts_can_go_either_way() {
 
 #[test]
 fn stored_values_can_differ_from_those_sent() {
-    let sides = Sides(Simulator::start());
+    let sides = Sides(Simulator::start(), Simulator::paddle);
     let expiry = "2099-01-01T00:00:00.500Z";
     for (switch, field, sent, stored) in [
         ("upper_case_codes", "code", json!("abc"), json!("ABC")),
@@ -149,7 +134,7 @@ fn stored_values_can_differ_from_those_sent() {
 
 #[test]
 fn partner_features_can_go_either_way() {
-    let sides = Sides(Simulator::start());
+    let sides = Sides(Simulator::start(), Simulator::paddle);
     let tag = json!({"import_meta": {"imported_from": "us", "external_id": "pro"}});
     let import = |account: &Account| as_partner(account, "POST", "/products", with(product(), tag.clone()));
     sides.differ("unique_import_meta", json!([[201, 201], [201, 409]]), |account| {
@@ -173,7 +158,7 @@ fn partner_features_can_go_either_way() {
 
 #[test]
 fn routes_and_limits_can_go_either_way() {
-    let sides = Sides(Simulator::start());
+    let sides = Sides(Simulator::start(), Simulator::paddle);
     sides.differ("no_api_root", json!([200, 404]), |account| account.get("/").status);
     sides.differ("refuse_large_pages", json!([200, 400]), |account| {
         account.get("/prices?per_page=201").status
