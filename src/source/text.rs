@@ -152,8 +152,8 @@ fn infer_code_page(bytes: &[u8]) -> (&'static Encoding, Option<String>) {
         let partly_utf8 = bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
         return (WINDOWS_1252, (!partly_utf8 && reads_as_western(&text)).then_some(text));
     }
-    // The Latin code pages differ in too few letters to tell apart; whole alphabets are safer.
-    let own_alphabet = !guess.is_single_byte() || [WINDOWS_1251, WINDOWS_1253].contains(&guess);
+    // The Latin code pages are too easily taken for each other, and so are the East Asian ones.
+    let own_alphabet = [WINDOWS_1251, WINDOWS_1253].contains(&guess);
     let in_words = bytes.windows(3).filter(|run| run.iter().all(|byte| !byte.is_ascii())).count();
     (guess, (own_alphabet && in_words >= ENOUGH_BYTES).then_some(text))
 }

@@ -79,6 +79,7 @@ impl ResultRow for PgRow {
         let Ok(text) = value.as_str() else { return Some((CellType::Binary, "".into())) };
         let cell_type = match self.column(index).type_info().name() {
             "JSON" | "JSONB" => CellType::Json,
+            "INT2" | "INT4" | "INT8" => CellType::Integer,
             "FLOAT4" => CellType::Single,
             "FLOAT8" => CellType::Double,
             "BYTEA" => CellType::Binary,

@@ -23,13 +23,16 @@ pub enum CellType {
     Json,
     /// In PostgreSQL's notation.
     Array,
+    /// Of a column that can hold nothing else.
+    Integer,
     Single,
     Double,
     Binary,
 }
 
 impl CellType {
-    const ALL: [Self; 6] = [Self::Text, Self::Json, Self::Array, Self::Single, Self::Double, Self::Binary];
+    const ALL: [Self; 7] =
+        [Self::Text, Self::Json, Self::Array, Self::Integer, Self::Single, Self::Double, Self::Binary];
 }
 
 pub struct SellerRows {

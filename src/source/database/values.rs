@@ -49,6 +49,11 @@ fn unreadable(cell: &Cell, field: &str) -> Option<&'static str> {
     const EXACT_DIGITS: usize = 15;
     let inexact = match cell.cell_type {
         CellType::Binary => return Some("the value is binary data; cast it to text in the query"),
+        CellType::Integer if matches!(cell.meaning, Meaning::Field(_)) && field == "unit_price" => {
+            return Some(
+                "an integer `unit_price` is ambiguous; name the column `unit_amount_minor`, or cast major units to NUMERIC",
+            );
+        }
         CellType::Single => true,
         CellType::Double => {
             cell.text.bytes().filter(u8::is_ascii_digit).count() > EXACT_DIGITS || cell.text.contains('e')
