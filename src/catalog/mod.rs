@@ -14,7 +14,7 @@ pub use custom_data::CustomData;
 pub use discount::{Discount, DiscountAmount, DiscountGroup, DiscountType};
 pub use money::{Currency, Money, MoneyError, Percent};
 pub(crate) use names::named_enum;
-pub use names::{Environment, ExternalId, Key, Kind, PerEnvironment, ProviderName, Target};
+pub use names::{Environment, ExternalId, Key, Kind, PerEnvironment, ProviderName, Selection, Target};
 pub use period::{Interval, Period};
 pub use price::{Country, CountryPrices, Price, Quantity, TaxMode, Trial};
 pub use product::{Product, TaxCategory};
@@ -62,6 +62,22 @@ pub struct Scope {
 }
 
 impl Scope {
+    /// The narrowest scope that includes both.
+    pub fn widened(self, other: Self) -> Self {
+        Self {
+            provider: self.provider.filter(|_| self.provider == other.provider),
+            environment: self.environment.filter(|_| self.environment == other.environment),
+        }
+    }
+
+    /// Closes each open axis as `other` does.
+    pub fn narrowed(self, other: Self) -> Self {
+        Self {
+            provider: self.provider.or(other.provider),
+            environment: self.environment.or(other.environment),
+        }
+    }
+
     pub fn includes(self, provider: ProviderName, environment: Environment) -> bool {
         self.provider.is_none_or(|only| only == provider)
             && self.environment.is_none_or(|only| only == environment)

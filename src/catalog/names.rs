@@ -121,10 +121,53 @@ impl fmt::Display for Target {
     }
 }
 
+impl std::str::FromStr for Target {
+    type Err = String;
+
+    /// From the right, since a seller's id may hold a slash.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let mut parts = text.rsplitn(3, '/');
+        let mut next = || parts.next().ok_or_else(|| format!("`{text}` is not seller/provider/environment"));
+        Ok(Self { environment: next()?.parse()?, provider: next()?.parse()?, seller: next()?.into() })
+    }
+}
+
+/// Narrows a command to some targets. What is empty leaves that part open.
+#[derive(Clone, Debug, Default)]
+pub struct Selection {
+    pub sellers: Vec<String>,
+    pub scope: super::Scope,
+}
+
+impl Selection {
+    pub fn seller(id: &str) -> Self {
+        Self { sellers: vec![id.into()], ..Self::default() }
+    }
+
+    pub fn includes_seller(&self, id: &str) -> bool {
+        self.sellers.is_empty() || self.sellers.iter().any(|seller| seller == id)
+    }
+
+    pub fn includes(&self, target: &Target) -> bool {
+        self.includes_seller(&target.seller) && self.scope.includes(target.provider, target.environment)
+    }
+
+    /// The seller, if there is just one: it can then be read without the others.
+    pub fn only_seller(&self) -> Option<&str> {
+        self.sellers.first().filter(|_| self.sellers.len() == 1).map(String::as_str)
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct PerEnvironment<T> {
     pub sandbox: T,
     pub live: T,
+}
+
+impl<T> PerEnvironment<T> {
+    pub fn try_from_fn<E>(make: impl Fn(Environment) -> Result<T, E>) -> Result<Self, E> {
+        Ok(Self { sandbox: make(Environment::Sandbox)?, live: make(Environment::Live)? })
+    }
 }
 
 impl<T> Index<Environment> for PerEnvironment<T> {

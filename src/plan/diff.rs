@@ -1,0 +1,99 @@
+//! Compares one desired object with its remote, field by field.
+
+use super::{Cause, Content, Field, FieldChange, Fields, Presence, Remote, Value};
+use crate::catalog::{Kind, Status};
+
+/// What the planner has to know of a provider. Every method is pure.
+pub trait Rules: Sync {
+    /// Asked only about values that are not equal.
+    fn compare(&self, kind: Kind, field: Field, wanted: Option<&Value>, actual: Option<&Value>) -> Likeness;
+
+    fn edit(&self, kind: Kind, field: Field) -> Edit;
+
+    /// The field whose text, ignoring case, no two objects of this kind may share.
+    fn unique_field(&self, kind: Kind) -> Option<Field>;
+
+    /// Why this object must stay active, if it must.
+    fn archive_obstacle(&self, _remote: &Remote) -> Option<&'static str> {
+        None
+    }
+
+    /// Whether the provider is known to accept `wanted` and yet keep `actual`, so that resending is futile.
+    fn may_keep(&self, _field: Field, _wanted: Option<&Value>, _actual: Option<&Value>) -> bool {
+        false
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Likeness {
+    /// Two spellings of one value.
+    Same,
+    /// What the provider fills in by itself. It is a difference only if we put it there.
+    Default,
+    Different,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Edit {
+    InPlace,
+    /// Archive the object and create another.
+    Replace,
+    /// With the reason and what to do instead.
+    Refuse(&'static str),
+}
+
+/// The fields in which `actual` falls short of `wanted`. `applied` is what the account last accepted.
+pub fn differences(
+    rules: &dyn Rules,
+    kind: Kind,
+    wanted: &Fields,
+    actual: &Fields,
+    applied: Option<&Fields>,
+) -> Vec<FieldChange> {
+    let only_actual = actual.iter().filter(|(field, _)| wanted.get(*field).is_none());
+    let mut changes: Vec<_> = (wanted.iter().chain(only_actual))
+        .map(|(field, _)| (field, actual.get(field), wanted.get(field)))
+        .filter(|(_, from, to)| from != to)
+        .filter(|&(field, from, to)| match rules.compare(kind, field, to, from) {
+            Likeness::Same => false,
+            Likeness::Default => applied.is_some_and(|applied| applied.get(field) == from),
+            Likeness::Different => true,
+        })
+        .map(|(field, from, to)| FieldChange { field, from: from.cloned(), to: to.cloned() })
+        .collect();
+    changes.sort_by_key(|change| change.field);
+    changes
+}
+
+pub(super) fn status(active: bool) -> Value {
+    if active { Status::Active } else { Status::Archived }.as_str().into()
+}
+
+pub(super) fn status_change(wanted_active: bool, actual: Presence) -> Option<FieldChange> {
+    let differs = actual == if wanted_active { Presence::Archived } else { Presence::Active };
+    differs.then(|| FieldChange {
+        field: Field::Status,
+        from: Some(status(!wanted_active)),
+        to: Some(status(wanted_active)),
+    })
+}
+
+/// The three-way comparison: whichever side no longer matches the last applied value has moved.
+pub(super) fn cause(rules: &dyn Rules, kind: Kind, change: &FieldChange, applied: Option<&Content>) -> Cause {
+    let Some(applied) = applied else { return Cause::Unknown };
+    let applied_status = status(applied.active);
+    let last =
+        if change.field == Field::Status { Some(&applied_status) } else { applied.fields.get(change.field) };
+    let actual = change.from.as_ref();
+    if last == change.to.as_ref() {
+        Cause::Remote
+    } else if last == actual || rules.compare(kind, change.field, last, actual) != Likeness::Different {
+        Cause::Catalog
+    } else {
+        Cause::Both
+    }
+}
+
+pub(super) fn combined(causes: impl Iterator<Item = Cause>) -> Cause {
+    causes.reduce(|a, b| if a == b { a } else { Cause::Both }).unwrap_or(Cause::Catalog)
+}

@@ -1,0 +1,195 @@
+//! A target's plan as it is shown, stored and served. The serialised form is the public JSON output.
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Action, Cause, Change, Desired, Digest, Field, FieldChange, Hold, Note, Outcome, Plan, RemoteId, Value,
+};
+use crate::catalog::{CustomData, Environment, ExternalId, Kind, ProviderName, Target, named_enum};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Summary {
+    pub seller: String,
+    pub provider: ProviderName,
+    pub environment: Environment,
+    pub status: Standing,
+    pub error: Option<String>,
+    pub requests: u32,
+    /// Absent when the account could not be planned.
+    pub digest: Option<Digest>,
+    /// Whether `--approve` with the digest would release anything.
+    pub needs_approval: bool,
+    pub changes: Vec<ChangeSummary>,
+    pub notes: Vec<Note>,
+}
+
+named_enum! {
+    /// Worst first.
+    pub enum Standing { Failed = "failed", Held = "held", Drifted = "drifted", InSync = "in_sync" }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ChangeSummary {
+    pub kind: Kind,
+    pub external_id: ExternalId,
+    pub id: Option<RemoteId>,
+    pub action: Action,
+    pub cause: Cause,
+    pub fields: Vec<FieldSummary>,
+    pub outcome: Outcome,
+    pub reason: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FieldSummary {
+    pub field: Field,
+    pub from: Option<Shown>,
+    pub to: Option<Shown>,
+}
+
+/// A value as a person would write it in a catalog.
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+pub enum Shown {
+    Flag(bool),
+    Count(u32),
+    Text(String),
+    Data(CustomData),
+}
+
+/// By hand, because serde's `untagged` cannot read numbers that are kept as text.
+impl<'de> Deserialize<'de> for Shown {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = Box::<serde_json::value::RawValue>::deserialize(deserializer)?;
+        let text = text.get();
+        (text.parse().map(Self::Flag).or_else(|_| text.parse().map(Self::Count)))
+            .or_else(|_| serde_json::from_str(text).map(Self::Text))
+            .or_else(|_| serde_json::from_str(text).map(Self::Data))
+            .map_err(serde::de::Error::custom)
+    }
+}
+
+impl From<&Value> for Shown {
+    fn from(value: &Value) -> Self {
+        match value {
+            Value::Flag(flag) => Self::Flag(*flag),
+            Value::Count(count) => Self::Count(*count),
+            Value::Data(data) => Self::Data(data.clone()),
+            other => Self::Text(other.to_string()),
+        }
+    }
+}
+
+impl std::fmt::Display for Shown {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Flag(flag) => flag.fmt(f),
+            Self::Count(count) => count.fmt(f),
+            Self::Text(text) => text.fmt(f),
+            Self::Data(data) => data.fmt(f),
+        }
+    }
+}
+
+impl From<&Change> for ChangeSummary {
+    fn from(change: &Change) -> Self {
+        let fields = change.fields.iter().map(|it| FieldSummary {
+            field: it.field,
+            from: it.from.as_ref().map(Shown::from),
+            to: it.to.as_ref().map(Shown::from),
+        });
+        Self {
+            kind: change.key.kind,
+            external_id: change.key.external_id.clone(),
+            id: change.id.clone(),
+            action: change.action,
+            cause: change.cause,
+            fields: fields.collect(),
+            outcome: change.outcome,
+            reason: change.reason.clone(),
+        }
+    }
+}
+
+impl ChangeSummary {
+    /// A create that an earlier process sent, and that has been found since.
+    pub fn recovered(desired: &Desired, id: &RemoteId) -> Self {
+        let set =
+            |(field, value): (Field, &Value)| FieldChange { field, from: None, to: Some(value.clone()) };
+        let mut change = Change::new(&desired.key, Action::Create, Cause::Catalog, None);
+        (change.id, change.fields) = (Some(id.clone()), desired.content.fields.iter().map(set).collect());
+        change.end(Outcome::Applied, "found after its outcome was left unknown");
+        Self::from(&change)
+    }
+}
+
+impl Summary {
+    /// An account of which nothing is known to be wrong.
+    pub fn empty(target: &Target) -> Self {
+        let Target { seller, provider, environment } = target.clone();
+        let (error, requests, digest, needs_approval, changes, notes) = Default::default();
+        let status = Standing::InSync;
+        Self {
+            seller,
+            provider,
+            environment,
+            status,
+            error,
+            requests,
+            digest,
+            needs_approval,
+            changes,
+            notes,
+        }
+    }
+
+    pub fn failed(target: &Target, error: String) -> Self {
+        Self { status: Standing::Failed, error: Some(error), ..Self::empty(target) }
+    }
+
+    /// `planned` is the digest from before anything was applied.
+    pub fn of(target: &Target, plan: &Plan, planned: Digest) -> Self {
+        let with = |outcome| plan.changes.iter().filter(move |change| change.outcome == outcome);
+        let error = with(Outcome::Failed).next().map(|first| {
+            let (failed, reason) =
+                (with(Outcome::Failed).count(), first.reason.as_deref().unwrap_or_default());
+            format!("{failed} of {} changes failed; the first is {}: {reason}", plan.changes.len(), first.key)
+        });
+        let applied = with(Outcome::Applied).count();
+        let status = match () {
+            () if error.is_some() => Standing::Failed,
+            () if with(Outcome::Held).next().is_some() => Standing::Held,
+            () if applied < plan.changes.len() => Standing::Drifted,
+            () => Standing::InSync,
+        };
+        let partly_applied = applied > 0 && applied < plan.changes.len();
+        Self {
+            status,
+            error,
+            digest: Some(if partly_applied { plan.digest(target) } else { planned }),
+            needs_approval: plan.changes.iter().any(|change| change.hold == Some(Hold::Approval)),
+            changes: plan.changes.iter().map(ChangeSummary::from).collect(),
+            notes: plan.notes.clone(),
+            ..Self::empty(target)
+        }
+    }
+
+    pub fn target(&self) -> Target {
+        Target { seller: self.seller.clone(), provider: self.provider, environment: self.environment }
+    }
+
+    pub fn count(&self, outcome: Outcome) -> usize {
+        self.changes.iter().filter(|change| change.outcome == outcome).count()
+    }
+}
+
+/// One row of `ids --format json`.
+#[derive(Clone, Debug, Serialize)]
+pub struct IdEntry {
+    pub seller: String,
+    pub provider: ProviderName,
+    pub environment: Environment,
+    pub kind: Kind,
+    pub external_id: ExternalId,
+    pub id: RemoteId,
+}
