@@ -1,0 +1,51 @@
+use crate::plan::RemoteId;
+
+/// A request that did not succeed. The message is ready for a person and holds no key.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    pub failure: Failure,
+    pub message: String,
+    /// The provider's own name for it.
+    pub code: Option<String>,
+}
+
+/// What is known about the request's effect, which decides what may be done next.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Failure {
+    /// The provider said no, and stored nothing.
+    Refused,
+    /// Refused because of the key.
+    Forbidden,
+    NotFound,
+    /// Refused because another object has that code or name.
+    Taken {
+        holder: Option<RemoteId>,
+    },
+    /// It never reached the provider, or was turned away before it was looked at.
+    NotSent,
+    /// It was not sent because this process is stopping, or lost its lock.
+    Stopped,
+    /// It may or may not have been stored.
+    Unknown,
+    /// Like `Unknown`, but trying again is pointless or forbidden.
+    Disabled,
+}
+
+impl Error {
+    pub fn new(failure: Failure, message: impl Into<String>) -> Self {
+        Self { failure, message: message.into(), code: None }
+    }
+
+    pub fn may_have_been_stored(&self) -> bool {
+        matches!(self.failure, Failure::Unknown | Failure::Disabled)
+    }
+}
+
+/// Turns "not found" into `None`.
+pub(super) fn optional<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
+    match result {
+        Err(error) if error.failure == Failure::NotFound => Ok(None),
+        other => other.map(Some),
+    }
+}

@@ -1,0 +1,310 @@
+//! Requests made with one key, and what to do when they fail.
+
+use std::error::Error as _;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
+use reqwest::{Client, Method, StatusCode};
+use secrecy::{ExposeSecret, SecretString};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tokio::time::Instant;
+use url::Url;
+
+use super::{Budget, Control, Timing};
+use crate::provider::{Error, Failure};
+
+/// No provider locks a caller out for longer; a larger `Retry-After` is a fault.
+const LONGEST_PAUSE: Duration = Duration::from_secs(15 * 60);
+const LARGEST_REPLY: usize = 256 << 20;
+const LONGEST_MESSAGE: usize = 1500;
+
+pub struct Session {
+    pub(in crate::provider) client: Client,
+    pub(in crate::provider) base: Url,
+    pub(in crate::provider) budget: Arc<Budget>,
+    pub(in crate::provider) timing: Timing,
+    pub(in crate::provider) control: Control,
+    pub(in crate::provider) dialect: Dialect,
+    pub(in crate::provider) requests: AtomicU32,
+}
+
+/// What differs between providers.
+pub struct Dialect {
+    pub headers: HeaderMap,
+    /// Every form in which a reply could echo the key.
+    pub secrets: Vec<SecretString>,
+    /// Reads a reply that is not a success.
+    pub explain: fn(&Reply) -> Explained,
+    /// How long to hold back after a reply that says the limit is used up.
+    pub exhausted: fn(&Reply) -> Option<Duration>,
+}
+
+pub struct Explained {
+    pub verdict: Verdict,
+    pub code: Option<String>,
+    pub message: String,
+}
+
+pub enum Verdict {
+    Final(Failure),
+    /// Nothing was stored, and the same request may pass after this long.
+    Busy(Option<Duration>),
+    /// The host's rate limit.
+    Throttled(Duration),
+    /// The server failed, before or after storing the write.
+    Broken,
+}
+
+pub struct Reply {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+    pub body: Vec<u8>,
+}
+
+pub struct Request {
+    method: Method,
+    path: Vec<String>,
+    query: Vec<(String, String)>,
+    headers: HeaderMap,
+    body: Option<Vec<u8>>,
+    repeatable: bool,
+}
+
+impl Request {
+    /// Each segment is escaped, so no id can change the route. Only a POST is taken to be unsafe to repeat.
+    pub fn new(method: Method, path: &[&str]) -> Self {
+        let (query, headers, body) = Default::default();
+        let path = path.iter().map(ToString::to_string).collect();
+        Self { repeatable: method != Method::POST, method, path, query, headers, body }
+    }
+
+    pub fn get(path: &[&str]) -> Self {
+        Self::new(Method::GET, path)
+    }
+
+    pub fn query(mut self, name: &str, value: &str) -> Self {
+        self.query.push((name.into(), value.into()));
+        self
+    }
+
+    pub fn header(mut self, name: &'static str, value: HeaderValue) -> Self {
+        self.headers.insert(name, value);
+        self
+    }
+
+    pub fn json(mut self, body: &impl Serialize) -> Self {
+        self.body =
+            Some(serde_json::to_vec(body).expect("request bodies have text keys and no fallible values"));
+        self.header(CONTENT_TYPE.as_str(), HeaderValue::from_static("application/json"))
+    }
+
+    /// For a POST that stores nothing, or that carries an idempotency key.
+    pub fn repeatable(self) -> Self {
+        Self { repeatable: true, ..self }
+    }
+}
+
+impl Session {
+    pub fn requests(&self) -> u32 {
+        self.requests.load(Relaxed)
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.control.stop.is_cancelled()
+    }
+
+    /// Whether the lock on the account is still ours.
+    pub async fn may_write(&self) -> bool {
+        match &self.control.fence {
+            Some(fence) => fence.holds().await,
+            None => true,
+        }
+    }
+
+    /// Cut short when the process is stopping, after which the next request says so.
+    pub async fn rest_until(&self, end: Instant) {
+        self.control.stop.run_until_cancelled(tokio::time::sleep_until(end)).await;
+    }
+
+    /// Sends the request until it has an answer that repeating cannot improve.
+    ///
+    /// A request that is not repeatable goes out again only when it is certain that nothing was stored.
+    pub async fn send<T: DeserializeOwned>(&self, request: Request) -> Result<T, Error> {
+        let (mut setbacks, mut throttles, mut maybe_stored) = (0, 0, false);
+        loop {
+            let Explained { verdict, code, message } = match self.attempt(&request).await {
+                Ok(value) => return Ok(value),
+                Err(explained) => explained,
+            };
+            let message = self.scrub(&format!("{} /{}: {message}", request.method, request.path.join("/")));
+            maybe_stored |= matches!(verdict, Verdict::Broken) && request.method != Method::GET;
+            let (failure, tries, wait) = match verdict {
+                Verdict::Final(failure) => (failure, None, None),
+                Verdict::Broken if !request.repeatable => (Failure::Unknown, None, None),
+                Verdict::Broken => (Failure::Unknown, Some(&mut setbacks), None),
+                Verdict::Busy(wait) => (Failure::NotSent, Some(&mut setbacks), wait),
+                Verdict::Throttled(_) => (Failure::NotSent, Some(&mut throttles), None),
+            };
+            let tried = tries.map(|tries| {
+                *tries += 1;
+                *tries
+            });
+            let Some(tried) = tried.filter(|&tried| tried < self.timing.attempts) else {
+                // A later refusal says nothing about an earlier attempt that may have gone through.
+                let in_doubt = maybe_stored && request.method == Method::POST;
+                let failure = if in_doubt { Failure::Unknown } else { failure };
+                return Err(Error { failure, message, code: code.map(|code| self.scrub(&code)) });
+            };
+            tracing::debug!(tried, "retrying {message}");
+            let ceiling = self.timing.backoff.saturating_mul(1 << (tried - 1).min(8));
+            let jittered = ceiling / 2 + ceiling * fastrand::u32(0..=500) / 1000;
+            let wait = wait.map_or(jittered, |wait| wait.min(LONGEST_PAUSE).max(jittered));
+            self.rest_until(Instant::now() + wait).await;
+        }
+    }
+
+    async fn attempt<T: DeserializeOwned>(&self, request: &Request) -> Result<T, Explained> {
+        let failed = |verdict, message: String| Explained { verdict, code: None, message };
+        let stopped =
+            |message: &str| failed(Verdict::Final(Failure::Stopped), format!("not sent: {message}"));
+
+        let admitted = self.control.stop.run_until_cancelled(self.budget.admit(&self.control)).await;
+        let slot = match admitted.filter(|_| !self.is_stopping()) {
+            None => return Err(stopped("the process is stopping")),
+            Some(admitted) => {
+                admitted.map_err(|error| failed(Verdict::Final(error.failure), error.message))?
+            }
+        };
+        if request.method != Method::GET && !self.may_write().await {
+            return Err(stopped("the lock on this account was lost"));
+        }
+
+        self.requests.fetch_add(1, Relaxed);
+        self.budget.meter.requests.fetch_add(1, Relaxed);
+        let exchange = self.exchange(request);
+        let reply = match request.method {
+            Method::GET => self.control.stop.run_until_cancelled(exchange).await,
+            _ => Some(exchange.await),
+        };
+        let reply = reply.ok_or_else(|| stopped("the process is stopping"))??;
+        tracing::debug!(method = %request.method, path = self.scrub(&request.path.join("/")), status = reply.status.as_u16());
+
+        let explained = (!reply.status.is_success()).then(|| (self.dialect.explain)(&reply));
+        let pause = match explained {
+            Some(Explained { verdict: Verdict::Throttled(pause), .. }) => {
+                self.budget.meter.throttled.fetch_add(1, Relaxed);
+                Some(pause)
+            }
+            _ => (self.dialect.exhausted)(&reply),
+        };
+        // Before the slot is free, so that no waiting request slips into the lock-out.
+        if let Some(pause) = pause {
+            self.budget.pause(pause.min(LONGEST_PAUSE)).await;
+        }
+        drop(slot);
+
+        match explained {
+            Some(explained) => Err(explained),
+            None => serde_json::from_slice(&reply.body).map_err(|error| {
+                failed(Verdict::Broken, format!("cannot read the {} reply: {error}", reply.status))
+            }),
+        }
+    }
+
+    async fn exchange(&self, request: &Request) -> Result<Reply, Explained> {
+        let mut url = self.base.clone();
+        let segments =
+            request.path.iter().map(|it| percent_encoding::utf8_percent_encode(it, RESERVED).to_string());
+        let prefix = self.base.path().trim_end_matches('/');
+        url.set_path(&format!("{prefix}/{}", segments.collect::<Vec<_>>().join("/")));
+        let mut builder = self.client.request(request.method.clone(), url).timeout(self.timing.timeout);
+        builder = builder
+            .query(&request.query)
+            .headers(self.dialect.headers.clone())
+            .headers(request.headers.clone());
+        if let Some(body) = &request.body {
+            builder = builder.body(body.clone());
+        }
+
+        let mut response = builder.send().await.map_err(|error| self.transport(&error))?;
+        let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));
+        let mut body = Vec::new();
+        while body.len() < LARGEST_REPLY
+            && let Some(chunk) = response.chunk().await.map_err(|error| self.transport(&error))?
+        {
+            body.extend_from_slice(&chunk);
+        }
+        Ok(Reply { status, headers, body })
+    }
+
+    fn transport(&self, error: &reqwest::Error) -> Explained {
+        let causes = std::iter::successors(error.source(), |cause| (*cause).source());
+        let cause = causes.last().map_or("no cause given".into(), ToString::to_string);
+        let host = self.base.origin().ascii_serialization();
+        let (verdict, message) = if error.is_connect() {
+            (
+                Verdict::Busy(None),
+                format!("cannot connect to {host}: {cause}. Check the url setting and the network"),
+            )
+        } else if error.is_timeout() {
+            (
+                Verdict::Broken,
+                format!("{host} did not answer within {}", humantime::format_duration(self.timing.timeout)),
+            )
+        } else {
+            (Verdict::Broken, format!("the connection to {host} broke: {cause}"))
+        };
+        Explained { verdict, code: None, message }
+    }
+
+    /// Makes text from a reply fit to show and store.
+    pub fn scrub(&self, text: &str) -> String {
+        let secrets = self.dialect.secrets.iter().map(ExposeSecret::expose_secret);
+        let mut text = secrets.fold(text.to_owned(), |text, secret| text.replace(secret, "[redacted]"));
+        text.truncate(text.floor_char_boundary(LONGEST_MESSAGE));
+        text.replace(char::is_control, " ")
+    }
+}
+
+/// Everything outside RFC 3986's unreserved set.
+const RESERVED: &percent_encoding::AsciiSet =
+    &percent_encoding::NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'~').remove(b'.');
+
+impl Reply {
+    pub fn header(&self, name: &str) -> Option<&str> {
+        Some(self.headers.get(name)?.to_str().ok()?.trim())
+    }
+
+    /// The verdict where the provider's own error code adds nothing.
+    pub fn verdict_by_status(&self) -> Verdict {
+        match self.status.as_u16() {
+            // Redirects are not followed, since the key would go along.
+            300..400 => Verdict::Final(Failure::Disabled),
+            401 | 403 => Verdict::Final(Failure::Forbidden),
+            404 => Verdict::Final(Failure::NotFound),
+            408 => Verdict::Broken,
+            400..500 => Verdict::Final(Failure::Refused),
+            _ => Verdict::Broken,
+        }
+    }
+
+    /// For a reply without the provider's error body, such as a CDN's page. The page itself is of no use.
+    pub fn describe_status(&self) -> String {
+        let hint =
+            if self.status.is_redirection() { "; redirects are not followed, so check the url" } else { "" };
+        format!("HTTP {} without an error from the API{hint}", self.status.as_u16())
+    }
+}
+
+/// Seconds or an HTTP date.
+pub fn retry_after(reply: &Reply) -> Option<Duration> {
+    let text = reply.header(RETRY_AFTER.as_str())?;
+    text.parse().map(Duration::from_secs).ok().or_else(|| {
+        let wait = DateTime::parse_from_rfc2822(text).ok()?.to_utc() - Utc::now();
+        Some(wait.to_std().unwrap_or_default())
+    })
+}

@@ -1,0 +1,167 @@
+//! Talks to billing providers. A provider translates, reads and writes; it decides nothing.
+
+mod error;
+pub mod http;
+mod import;
+pub mod paddle;
+pub mod recurly;
+mod registry;
+mod signature;
+
+use std::collections::HashMap;
+
+use async_trait::async_trait;
+use chrono::{DateTime, Utc};
+use reqwest::header::HeaderMap;
+use secrecy::SecretString;
+
+pub use error::{Error, Failure};
+pub use registry::{Login, Options, Providers, client_for};
+
+use crate::catalog::{Catalog, Environment, Key, Kind};
+use crate::plan::{Desired, FieldChange, Fields, Ids, Note, Records, Reference, Remote, RemoteId, Rules};
+
+/// The half of a provider that needs no account.
+pub trait Translator: Rules + Send {
+    /// The catalog in the form that the account will give it back.
+    fn fit(&self, catalog: &Catalog, environment: Environment) -> Fitted;
+
+    /// The reverse: an account as a catalog, with a note for whatever had to be left out.
+    fn import(
+        &self,
+        remotes: Vec<Remote>,
+        records: &Records,
+        owner: &str,
+        environment: Environment,
+    ) -> (Catalog, Vec<Note>);
+
+    /// Checks a webhook's signature, and only then reads it.
+    fn webhook(&self, delivery: &Delivery) -> Result<Option<Event>, &'static str>;
+}
+
+#[derive(Debug, Default)]
+pub struct Fitted {
+    pub desired: Vec<Desired>,
+    pub notes: Vec<Note>,
+}
+
+/// One account, opened with its key.
+#[async_trait]
+pub trait Provider: Send + Sync {
+    /// Whose account this is, unless the provider will not say. A key of the other environment is an error.
+    async fn identify(&self) -> Result<Option<Account>, Error>;
+
+    /// Every catalog object, or an error: never a part.
+    async fn read(&self, scope: Scope<'_>) -> Result<Snapshot, Error>;
+
+    async fn fetch(&self, kind: Kind, id: &RemoteId) -> Result<Option<Remote>, Error>;
+
+    /// Objects among which the `wanted` ones will be, if they exist.
+    async fn search(&self, wanted: &[&Desired], depth: Depth) -> Result<Vec<Remote>, Error>;
+
+    async fn create(&self, write: &Write<'_>) -> Result<Remote, Error>;
+
+    async fn update(&self, remote: &Remote, write: &Write<'_>) -> Result<Remote, Error>;
+
+    async fn archive(&self, remote: &Remote, ids: &Ids) -> Result<Remote, Error>;
+
+    /// May make some of the `write` as well, where restoring depends on it.
+    async fn restore(&self, remote: &Remote, write: &Write<'_>) -> Result<Remote, Error>;
+
+    /// Catalog events after `cursor`; without one, just the cursor for now. `None` if there is no such feed.
+    async fn events(&self, _cursor: Option<&str>) -> Result<Option<Events>, Error> {
+        Ok(None)
+    }
+
+    /// What else `doctor` should say about this account.
+    async fn examine(&self, account: Option<&Account>, desired: &[Desired]) -> Vec<Finding>;
+
+    fn session(&self) -> &http::Session;
+}
+
+#[derive(Clone, Debug)]
+pub struct Account {
+    pub id: String,
+    pub name: Option<String>,
+    pub permissions: Option<Vec<String>>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Scope<'a> {
+    /// Enough to plan these. Lists that cannot matter are spared.
+    For {
+        desired: &'a [Desired],
+        records: &'a Records,
+    },
+    Everything,
+}
+
+#[derive(Debug, Default)]
+pub struct Snapshot {
+    pub objects: Vec<Remote>,
+    /// Desired objects that this particular account cannot hold, and why.
+    pub refusals: HashMap<Key, String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Depth {
+    /// A cheap look that may miss.
+    Newest,
+    Complete,
+}
+
+#[derive(Clone, Copy)]
+pub struct Write<'a> {
+    pub desired: &'a Desired,
+    /// The fields to send.
+    pub changes: &'a [FieldChange],
+    /// Whether our marker has to be added to an existing object.
+    pub mark: bool,
+    /// The ids of the objects that it refers to.
+    pub ids: &'a Ids,
+}
+
+impl Write<'_> {
+    /// `base` as it will be after the write.
+    pub fn onto(&self, base: &Fields) -> Fields {
+        let mut fields = base.clone();
+        self.changes.iter().for_each(|change| fields.set(change.field, change.to.clone()));
+        fields
+    }
+}
+
+fn id_of<'a>(reference: &'a Reference, ids: &'a Ids) -> Result<&'a RemoteId, Error> {
+    match reference {
+        Reference::Id(id) => Ok(id),
+        Reference::Ours(key) => ids.get(key).ok_or_else(|| {
+            Error::new(Failure::NotSent, format!("it refers to {key}, which this account does not have yet"))
+        }),
+    }
+}
+
+#[derive(Debug)]
+pub struct Events {
+    pub events: Vec<Event>,
+    pub cursor: String,
+    /// Whether there were more than are worth reading one by one.
+    pub overflowed: bool,
+}
+
+/// A hint that something in the catalog changed, with the object as it then was if the provider tells.
+#[derive(Clone, Debug)]
+pub struct Event(pub Option<Remote>);
+
+pub struct Delivery<'a> {
+    pub headers: &'a HeaderMap,
+    pub body: &'a [u8],
+    pub secret: &'a SecretString,
+    pub now: DateTime<Utc>,
+}
+
+#[derive(Clone, Debug, serde::Serialize)]
+#[serde(tag = "result", content = "message", rename_all = "snake_case")]
+pub enum Finding {
+    Fine(String),
+    Warning(String),
+    Problem(String),
+}

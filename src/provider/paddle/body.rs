@@ -1,0 +1,124 @@
+//! Request bodies. Paddle refuses unknown properties, so they are built from fields and never from a reply.
+
+use serde_json::{Map, Value as Json, json};
+
+use crate::catalog::{CountryPrices, CustomData, Kind, Money};
+use crate::plan::{Field, Fields, Ids, Remote, Value};
+use crate::provider::{Error, Write, id_of};
+
+type Body = Map<String, Json>;
+
+pub(super) fn create(write: &Write, owner: &str, is_partner: bool) -> Result<Body, Error> {
+    let (key, fields) = (&write.desired.key, write.onto(&Fields::default()));
+    let mut body = encode(&fields, write.ids)?;
+    if key.kind == Kind::DiscountGroup {
+        return Ok(body);
+    }
+    if is_partner {
+        body.insert("import_meta".into(), json!({ "imported_from": owner, "external_id": key.external_id }));
+    } else {
+        body.insert("custom_data".into(), marked_data(&fields, write, owner));
+    }
+    Ok(body)
+}
+
+pub(super) fn update(remote: &Remote, write: &Write, owner: &str) -> Result<Body, Error> {
+    let mut body = Body::new();
+    for change in write.changes {
+        put(&mut body, change.field, change.to.as_ref(), write.ids)?;
+        match (change.field, &change.from, &change.to) {
+            (Field::Amount, Some(Value::Money(_)), Some(Value::Percent(_))) => {
+                body.insert("currency_code".into(), Json::Null);
+            }
+            (Field::Amount, Some(Value::Money(from)), Some(Value::Money(to)))
+                if from.currency == to.currency =>
+            {
+                body.remove("currency_code");
+            }
+            _ => {}
+        }
+    }
+    // `custom_data` is replaced whole, so a marker that lives there has to be sent along.
+    let marked_in_data = remote.marker.as_ref().is_some_and(|marker| !marker.permanent);
+    if write.mark || (marked_in_data && body.contains_key("custom_data")) {
+        body.insert("custom_data".into(), marked_data(&write.onto(&remote.fields), write, owner));
+    }
+    Ok(body)
+}
+
+fn marked_data(fields: &Fields, write: &Write, owner: &str) -> Json {
+    let mut data = match fields.get(Field::CustomData) {
+        Some(Value::Data(data)) => data.entries().clone(),
+        _ => Map::new(),
+    };
+    let marker = json!({ "owner": owner, "external_id": write.desired.key.external_id });
+    data.insert(CustomData::MARKER_KEY.into(), marker);
+    data.into()
+}
+
+/// A new object's fields, under Paddle's names and in Paddle's shapes.
+pub fn encode(fields: &Fields, ids: &Ids) -> Result<Body, Error> {
+    let mut body = Body::new();
+    fields.iter().try_for_each(|(field, value)| put(&mut body, field, Some(value), ids))?;
+    // A new trial has nothing to reset, so it goes without its defaults, as in Paddle's own examples.
+    if let Some(Json::Object(trial)) = body.get_mut("trial_period") {
+        trial.retain(|_, value| ![Json::Null, json!([]), json!(true)].contains(value));
+    }
+    Ok(body)
+}
+
+fn put(body: &mut Body, field: Field, value: Option<&Value>, ids: &Ids) -> Result<(), Error> {
+    let name = match field {
+        Field::Product => "product_id",
+        Field::DiscountGroup => "discount_group_id",
+        _ => field.as_str(),
+    };
+    let json = match (field, value) {
+        (Field::UnitPriceOverrides, None) => json!([]),
+        (_, None) => Json::Null,
+        (Field::Amount, Some(Value::Money(amount))) => {
+            body.insert("currency_code".into(), amount.currency.as_str().into());
+            amount.minor.to_string().into()
+        }
+        (_, Some(value)) => shape(value, ids)?,
+    };
+    body.insert(name.into(), json);
+    Ok(())
+}
+
+fn shape(value: &Value, ids: &Ids) -> Result<Json, Error> {
+    Ok(match value {
+        Value::Flag(flag) => json!(flag),
+        Value::Count(count) => json!(count),
+        Value::Money(amount) => money(*amount),
+        Value::CountryPrices(prices) => overrides(prices),
+        Value::Percent(percent) => percent.number().to_string().into(),
+        Value::Period(period) => json!(period),
+        Value::Quantity(quantity) => json!(quantity),
+        Value::Data(data) => json!(data),
+        Value::Reference(reference) => json!(id_of(reference, ids)?),
+        Value::References(references) => {
+            json!(references.iter().map(|it| id_of(it, ids)).collect::<Result<Vec<_>, _>>()?)
+        }
+        // Always complete: whether Paddle keeps or resets an omitted key is not documented.
+        Value::Trial(trial) => json!({
+            "interval": trial.length.interval,
+            "frequency": trial.length.frequency,
+            "requires_payment_method": trial.requires_payment_method,
+            "unit_price": trial.unit_price.map(money),
+            "unit_price_overrides": overrides(&trial.unit_price_overrides),
+        }),
+        text => text.to_string().into(),
+    })
+}
+
+pub fn money(money: Money) -> Json {
+    json!({ "amount": money.minor.to_string(), "currency_code": money.currency.as_str() })
+}
+
+fn overrides(prices: &CountryPrices) -> Json {
+    let groups = prices.grouped().into_iter();
+    groups
+        .map(|(countries, price)| json!({ "country_codes": countries, "unit_price": money(price) }))
+        .collect()
+}

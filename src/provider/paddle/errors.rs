@@ -1,0 +1,117 @@
+//! Paddle's error replies: what each means for a retry, and what a person should do about it.
+
+use std::fmt::Write as _;
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use crate::plan::RemoteId;
+use crate::provider::Failure;
+use crate::provider::http::{Explained, Reply, Verdict, retry_after};
+
+/// How long Paddle shuts an address out, for when it does not say.
+const LOCK_OUT: Duration = Duration::from_secs(60);
+
+#[derive(Deserialize)]
+struct Body {
+    error: Problem,
+    meta: Option<Meta>,
+}
+
+#[derive(Deserialize)]
+struct Problem {
+    code: String,
+    detail: Option<String>,
+    errors: Option<Vec<FieldProblem>>,
+}
+
+#[derive(Deserialize)]
+struct FieldProblem {
+    field: Option<String>,
+    message: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct Meta {
+    request_id: Option<String>,
+}
+
+pub(super) fn explain(reply: &Reply) -> Explained {
+    let body = serde_json::from_slice::<Body>(&reply.body).ok();
+    let code = body.as_ref().map_or("", |body| &body.error.code);
+    let detail = body.as_ref().and_then(|body| body.error.detail.as_deref()).unwrap_or_default();
+    let verdict = match (reply.status.as_u16(), code) {
+        // These count charges on one subscription, and say nothing about the host.
+        (429, code) if code.starts_with("subscription_") => Verdict::Final(Failure::Refused),
+        (429, _) => Verdict::Throttled(retry_after(reply).unwrap_or(LOCK_OUT)),
+        (540, _) => Verdict::Final(Failure::Disabled),
+        (409, "concurrent_modification") => Verdict::Busy(None),
+        // The `detail` of a conflict names the object that holds the code or name.
+        (409, code) if !code.starts_with("subscription_") => {
+            Verdict::Final(Failure::Taken { holder: super::id_in(detail).map(RemoteId::from) })
+        }
+        _ => reply.verdict_by_status(),
+    };
+    let message = body.as_ref().map_or_else(|| reply.describe_status(), |body| describe(reply, body));
+    Explained { verdict, code: body.map(|body| body.error.code), message }
+}
+
+fn describe(reply: &Reply, Body { error, meta }: &Body) -> String {
+    let mut message = format!("Paddle answered {} {}", reply.status.as_u16(), error.code);
+    if let Some(request_id) = meta.as_ref().and_then(|meta| meta.request_id.as_ref()) {
+        let _ = write!(message, " (request {request_id})");
+    }
+    if let Some(detail) = &error.detail {
+        let _ = write!(message, ": {}", detail.trim_end_matches('.'));
+    }
+    for FieldProblem { field, message: problem } in error.errors.iter().flatten() {
+        let _ = write!(
+            message,
+            "; {}: {}",
+            field.as_deref().unwrap_or("?"),
+            problem.as_deref().unwrap_or("invalid")
+        );
+    }
+    if let Some(advice) = advice(&error.code) {
+        let _ = write!(message, ". {advice}");
+    }
+    message
+}
+
+fn advice(code: &str) -> Option<&'static str> {
+    Some(match code {
+        "invalid_token" | "authentication_missing" | "authentication_malformed" => {
+            "The API key is wrong, expired or revoked: make a new one in Paddle under Developer tools > Authentication"
+        }
+        "forbidden" => "The API key lacks a permission: `catalog-sync doctor` says which",
+        "paddle_billing_not_enabled" => "This is a Paddle Classic account: only Paddle Billing is supported",
+        "invalid_field" | "bad_request" => "Correct the field; if it is import_meta, check paddle.partner_id",
+        "product_tax_category_not_approved" | "subscription_product_tax_category_not_approved" => {
+            "Request this tax category in Paddle's dashboard, or use standard or saas"
+        }
+        "entity_archived" => "It or its product is archived: set `status: active`, and apply again",
+        "discount_code_conflict" => {
+            "Change the code on one of the two discounts; an archived one may still hold it"
+        }
+        "discount_group_name_conflict" => {
+            "Rename one of the two groups; an archived one still holds its name"
+        }
+        "discount_usage_limit_less_than_times_used" => "Raise usage_limit, or archive the discount",
+        "discount_restricted_product_not_active" | "discount_restricted_product_price_not_active" => {
+            "Take the archived object out of restrict_to"
+        }
+        "price_billing_cycle_frequency_greater_than_maximum" => {
+            "Use a larger interval with a smaller frequency"
+        }
+        "too_many_requests" => {
+            "Something else at this IP address uses the limit too: lower paddle.requests_per_minute"
+        }
+        "temporarily_unavailable" => {
+            "Paddle has switched this endpoint off for the account: contact Paddle support"
+        }
+        "transaction_default_checkout_url_not_set" => {
+            "Set a default payment link in Paddle under Checkout settings"
+        }
+        _ => return None,
+    })
+}

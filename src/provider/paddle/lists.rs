@@ -1,0 +1,164 @@
+//! Reads whole lists. Paddle cannot filter by external id, so everything is matched locally.
+
+use std::collections::{BTreeSet, HashSet};
+
+use chrono::Utc;
+use futures_util::future::try_join_all;
+use reqwest::header::HeaderValue;
+
+use super::wire::{Entity, Page};
+use super::{Paddle, collection};
+use crate::catalog::{Kind, Visibility};
+use crate::plan::{Desired, Field, Fields, Records, Reference, Remote, Value};
+use crate::provider::http::Request;
+use crate::provider::{Depth, Error, Failure, Provider, Scope};
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum List {
+    Standard(Kind),
+    /// Left out of the standard list, and mostly the remains of bills for items outside the catalog.
+    Custom(Kind),
+    /// Discounts under the statuses of older API versions, which the standard list might hide.
+    Ended,
+}
+
+impl List {
+    fn holding(kind: Kind, fields: &Fields) -> Self {
+        let field = if kind == Kind::Discount { Field::Mode } else { Field::Type };
+        if fields.text(field) == Some(Visibility::Custom.as_str()) {
+            Self::Custom(kind)
+        } else {
+            Self::Standard(kind)
+        }
+    }
+
+    fn kind(self) -> Kind {
+        match self {
+            Self::Standard(kind) | Self::Custom(kind) => kind,
+            Self::Ended => Kind::Discount,
+        }
+    }
+
+    fn request(self) -> Request {
+        let request = Request::get(&[collection(self.kind())])
+            .query("per_page", "200")
+            .header("skip-count", HeaderValue::from_static("true"));
+        match self {
+            Self::Standard(Kind::DiscountGroup) => request,
+            Self::Standard(_) => request.query("status", "active,archived"),
+            Self::Custom(Kind::Discount) => {
+                request.query("status", "active,archived").query("mode", "custom")
+            }
+            Self::Custom(_) => request.query("status", "active,archived").query("type", "custom"),
+            Self::Ended => request.query("status", "expired,used"),
+        }
+    }
+}
+
+impl Paddle {
+    pub(super) async fn read_catalog(&self, scope: Scope<'_>) -> Result<Vec<Remote>, Error> {
+        let mut lists = BTreeSet::from([Kind::Product, Kind::Price, Kind::Discount].map(List::Standard));
+        let Scope::For { desired, records } = scope else {
+            lists.extend([List::Standard(Kind::DiscountGroup), List::Ended]);
+            lists.extend([Kind::Product, Kind::Price, Kind::Discount].map(List::Custom));
+            let mut objects = self.list_all(lists, Depth::Complete).await?;
+            objects.retain(|it| !is_billing_residue(it));
+            return self.with_unlisted_groups(objects).await;
+        };
+        lists.extend(desired.iter().map(|it| List::holding(it.key.kind, &it.content.fields)));
+        if records.iter().any(|(key, record)| key.kind == Kind::DiscountGroup && record.active) {
+            lists.insert(List::Standard(Kind::DiscountGroup));
+        }
+        let mut objects = self.list_all(lists, Depth::Complete).await?;
+        objects.retain(|it| !is_billing_residue(it));
+        if self.may_miss_ended_discount(desired, records, &objects) {
+            objects.extend(self.list(List::Ended, Depth::Complete).await?);
+        }
+        let unknown_group =
+            |it: &Desired| it.key.kind == Kind::DiscountGroup && !records.contains_key(&it.key);
+        match desired.iter().any(|it| unknown_group(it) && !it.content.active) {
+            true => self.with_unlisted_groups(objects).await,
+            false => Ok(objects),
+        }
+    }
+
+    pub(super) async fn search_for(&self, wanted: &[&Desired], depth: Depth) -> Result<Vec<Remote>, Error> {
+        let mut lists: BTreeSet<_> =
+            wanted.iter().map(|it| List::holding(it.key.kind, &it.content.fields)).collect();
+        if depth == Depth::Complete && wanted.iter().any(|it| may_have_ended(it)) {
+            lists.insert(List::Ended);
+        }
+        self.list_all(lists, depth).await
+    }
+
+    /// True only for a discount that is about to be created. One that is recorded is fetched by id instead.
+    fn may_miss_ended_discount(&self, desired: &[Desired], records: &Records, objects: &[Remote]) -> bool {
+        let mut unrecorded =
+            desired.iter().filter(|it| may_have_ended(it) && !records.contains_key(&it.key)).peekable();
+        unrecorded.peek().is_some() && {
+            let listed: HashSet<_> = objects.iter().filter_map(|it| it.marked_by(&self.owner)).collect();
+            unrecorded.any(|it| !listed.contains(&it.key))
+        }
+    }
+
+    /// An archived group may be missing from its list, and is then known only through its discounts.
+    async fn with_unlisted_groups(&self, mut objects: Vec<Remote>) -> Result<Vec<Remote>, Error> {
+        let listed: HashSet<_> =
+            objects.iter().filter(|it| it.kind == Kind::DiscountGroup).map(|it| &it.id).collect();
+        let unlisted: BTreeSet<_> = (objects.iter())
+            .filter_map(|it| match it.fields.get(Field::DiscountGroup) {
+                Some(Value::Reference(Reference::Id(id))) if !listed.contains(id) => Some(id),
+                _ => None,
+            })
+            .collect();
+        let groups = try_join_all(unlisted.into_iter().map(|id| self.fetch(Kind::DiscountGroup, id))).await?;
+        objects.extend(groups.into_iter().flatten());
+        Ok(objects)
+    }
+
+    async fn list_all(&self, lists: BTreeSet<List>, depth: Depth) -> Result<Vec<Remote>, Error> {
+        let lists = try_join_all(lists.into_iter().map(|list| self.list(list, depth))).await?;
+        let mut objects = Vec::with_capacity(lists.iter().map(Vec::len).sum());
+        lists.into_iter().for_each(|list| objects.extend(list));
+        Ok(objects)
+    }
+
+    async fn list(&self, list: List, depth: Depth) -> Result<Vec<Remote>, Error> {
+        let (mut objects, mut cursors, mut request) = (Vec::new(), HashSet::new(), list.request());
+        loop {
+            let page: Page<Entity> = match self.session.send(request).await {
+                // An API that does not know those statuses has no such discounts.
+                Err(error)
+                    if list == List::Ended && error.failure == Failure::Refused && cursors.is_empty() =>
+                {
+                    break;
+                }
+                page => page?,
+            };
+            let cursor = page.cursor().or_else(|| Some(page.data.last()?.id.to_string()));
+            let has_more = page.has_more();
+            objects.extend(page.data.into_iter().map(|entity| entity.into_remote(list.kind())));
+            if !has_more || depth == Depth::Newest {
+                break;
+            }
+            let Some(cursor) = cursor.filter(|cursor| cursors.insert(cursor.clone())) else {
+                let message =
+                    format!("the list of {} promises more, but does not move on", collection(list.kind()));
+                return Err(Error::new(Failure::Unknown, message));
+            };
+            request = list.request().query("after", &cursor);
+        }
+        Ok(objects)
+    }
+}
+
+fn may_have_ended(desired: &Desired) -> bool {
+    let fields = &desired.content.fields;
+    let expired = matches!(fields.get(Field::ExpiresAt), Some(Value::Time(time)) if *time <= Utc::now());
+    desired.content.active && (expired || fields.get(Field::UsageLimit).is_some())
+}
+
+/// Paddle stores each inline price, product and discount as a `custom` one. They are no part of any catalog.
+pub(super) fn is_billing_residue(remote: &Remote) -> bool {
+    remote.marker.is_none() && matches!(List::holding(remote.kind, &remote.fields), List::Custom(_))
+}

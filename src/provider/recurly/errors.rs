@@ -1,0 +1,80 @@
+//! Recurly's error replies and rate-limit headers.
+
+use std::fmt::Write as _;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use serde::Deserialize;
+
+use crate::provider::http::{Explained, Reply, Verdict, retry_after};
+
+/// For a 429 that gives no time. The window slides, so room comes back little by little.
+const BLIND_PAUSE: Duration = Duration::from_secs(10);
+
+#[derive(Deserialize)]
+struct Body {
+    error: Problem,
+}
+
+#[derive(Deserialize)]
+struct Problem {
+    #[serde(rename = "type")]
+    code: String,
+    message: Option<String>,
+    params: Option<Vec<Param>>,
+}
+
+#[derive(Deserialize)]
+struct Param {
+    param: Option<String>,
+    message: Option<String>,
+}
+
+pub(super) fn explain(reply: &Reply) -> Explained {
+    let problem = serde_json::from_slice::<Body>(&reply.body).ok().map(|body| body.error);
+    let verdict = match (reply.status.as_u16(), problem.as_ref().map(|problem| &*problem.code)) {
+        (429, _) => {
+            Verdict::Throttled(retry_after(reply).or_else(|| until_reset(reply)).unwrap_or(BLIND_PAUSE))
+        }
+        // The first request with this idempotency key is still being worked on.
+        (409, _) | (_, Some("simultaneous_request")) => Verdict::Busy(retry_after(reply)),
+        _ => reply.verdict_by_status(),
+    };
+    let message =
+        problem.as_ref().map_or_else(|| reply.describe_status(), |problem| describe(reply, problem));
+    Explained { verdict, code: problem.map(|problem| problem.code), message }
+}
+
+pub(super) fn exhausted(reply: &Reply) -> Option<Duration> {
+    until_reset(reply).filter(|_| reply.header("x-ratelimit-remaining") == Some("0"))
+}
+
+fn until_reset(reply: &Reply) -> Option<Duration> {
+    let reset = DateTime::from_timestamp(reply.header("x-ratelimit-reset")?.parse().ok()?, 0)?;
+    Some((reset - Utc::now()).to_std().unwrap_or_default())
+}
+
+fn describe(reply: &Reply, problem: &Problem) -> String {
+    let mut message = format!("Recurly answered {} {}", reply.status.as_u16(), problem.code);
+    if let Some(request_id) = reply.header("x-request-id") {
+        let _ = write!(message, " (request {request_id})");
+    }
+    if let Some(detail) = &problem.message {
+        let _ = write!(message, ": {}", detail.trim_end_matches('.'));
+    }
+    for Param { param, message: detail } in problem.params.iter().flatten() {
+        let _ = write!(
+            message,
+            "; {}: {}",
+            param.as_deref().unwrap_or("?"),
+            detail.as_deref().unwrap_or("invalid")
+        );
+    }
+    let advice = match (reply.status.as_u16(), &*problem.code) {
+        (_, "invalid_permissions") => ". The API key is read-only: use one with full access",
+        (401 | 403, _) => ". Check the private API key, and that recurly.url is the site's region (US or EU)",
+        (_, "missing_feature") => ". Ask Recurly support to switch the feature on for this site",
+        _ => "",
+    };
+    message + advice
+}

@@ -1,0 +1,446 @@
+//! The catalog as Recurly holds it: products as items, recurring prices as plans, discounts as coupons.
+//!
+//! What has no equivalent is refused where a customer would pay something else, and is a warning otherwise.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use sha2::{Digest, Sha256};
+
+use super::{Resource, Translation, coupons, site};
+use crate::catalog::recurly::{AddOn, Bookkeeping, Plan, Tier, TierType};
+use crate::catalog::{
+    Catalog, Discount, DiscountAmount, Entry, Environment, ExternalId, Interval, Key, Kind, Money, Period,
+    Price, Product, ProviderName, Quantity, Status, TaxMode, Trial, Visibility,
+};
+use crate::plan::{Desired, Field, Fields, Note, NoteType, Reference, Value};
+use crate::provider::Fitted;
+
+const LARGEST_AMOUNT: u32 = 1_000_000;
+const LONGEST_NAME: usize = 255;
+const LONGEST_ACCOUNTING_CODE: usize = 20;
+const LONGEST_SKU: usize = 50;
+
+pub(super) fn catalog(settings: &Translation, catalog: &Catalog, environment: Environment) -> Fitted {
+    let mut prices: HashMap<_, Vec<_>> = HashMap::new();
+    present(&catalog.prices, environment)
+        .for_each(|(id, price)| prices.entry(&price.product).or_default().push((id, price)));
+    let mut fit = Fit { settings, fitted: Fitted::default(), sold_as: HashMap::new(), items: HashMap::new() };
+
+    for (id, product) in present(&catalog.products, environment) {
+        fit.product(id, product, prices.get(id).map_or(&[], Vec::as_slice));
+    }
+    for (id, price) in present(&catalog.prices, environment) {
+        price.recurly.iter().flat_map(|block| &block.add_ons).for_each(|add_on| fit.add_on(id, add_on));
+    }
+    for (id, _) in present(&catalog.discount_groups, environment) {
+        fit.warn(
+            &Key::new(Kind::DiscountGroup, id),
+            "Recurly has no discount groups; its discounts go there ungrouped",
+        );
+    }
+    present(&catalog.discounts, environment).for_each(|(id, discount)| fit.discount(id, discount));
+
+    let untaxed = present(&catalog.products, environment).filter(|(_, product)| {
+        let block = product.recurly.as_ref().map(|block| &block.bookkeeping);
+        !settings.tax_codes.contains_key(&product.tax_category)
+            && block.is_none_or(|it| it.tax_code.is_none() && it.tax_exempt.is_none())
+    });
+    for category in untaxed.map(|(_, product)| product.tax_category).collect::<BTreeSet<_>>() {
+        let message = format!(
+            "tax_category {category} is not sent to Recurly; map it with recurly.tax_codes.{category}"
+        );
+        fit.fitted.notes.push(Note::warning(message));
+    }
+    fit.fitted
+}
+
+fn present<T>(entries: &[Entry<T>], environment: Environment) -> impl Iterator<Item = (&ExternalId, &T)> {
+    entries
+        .iter()
+        .filter_map(move |it| Some((&it.external_id, it.content_for(ProviderName::Recurly, environment)?)))
+}
+
+struct Fit<'a> {
+    settings: &'a Translation,
+    fitted: Fitted,
+    /// For each product and price, the items and plans through which it is sold.
+    sold_as: HashMap<Key, Vec<(Resource, Key)>>,
+    /// Where in `fitted` each item and plan is.
+    items: HashMap<Key, usize>,
+}
+
+/// An object in the making, with the first reason for which Recurly cannot have it.
+struct Draft {
+    key: Key,
+    refusal: Option<String>,
+}
+
+impl Draft {
+    fn new(kind: Kind, id: &ExternalId) -> Self {
+        Self { key: Key::new(kind, id), refusal: None }
+    }
+
+    fn refuse_if(&mut self, condition: bool, what: impl std::fmt::Display) {
+        if condition && self.refusal.is_none() {
+            self.refusal = Some(format!("Recurly has no {what}; change that, or add `only: [paddle]`"));
+        }
+    }
+
+    /// One amount per currency.
+    fn amounts(&mut self, all: impl IntoIterator<Item = Money>) -> Option<Value> {
+        let mut by_currency = BTreeMap::new();
+        for money in all {
+            let first = *by_currency.entry(money.currency).or_insert(money);
+            self.refuse_if(
+                first != money,
+                format_args!("way to charge both {first} and {money} for one thing"),
+            );
+        }
+        (!by_currency.is_empty()).then(|| Value::Amounts(by_currency.into_values().collect()))
+    }
+}
+
+impl Fit<'_> {
+    fn warn(&mut self, key: &Key, message: impl Into<String>) {
+        self.fitted.notes.push(Note::about(NoteType::Warning, key, None, message));
+    }
+
+    fn warn_of_dropped(&mut self, key: &Key, fields: &[(&str, bool)]) {
+        let dropped: Vec<_> = fields.iter().filter(|(_, is_set)| *is_set).map(|(name, _)| *name).collect();
+        if !dropped.is_empty() {
+            self.warn(key, format!("not sent, as Recurly has no equivalent: {}", dropped.join(", ")));
+        }
+    }
+
+    fn add(
+        &mut self,
+        mut draft: Draft,
+        resource: Resource,
+        code: &str,
+        active: bool,
+        fields: Fields,
+    ) -> &mut Desired {
+        let too_large =
+            fields.iter().flat_map(|(_, it)| site::amounts(it)).any(|it| it.major() > LARGEST_AMOUNT.into());
+        draft.refuse_if(too_large, "amounts above 1,000,000");
+        let too_long = fields.text(Field::Name).is_some_and(|name| name.chars().count() > LONGEST_NAME);
+        draft.refuse_if(too_long, format_args!("names longer than {LONGEST_NAME} characters"));
+        let fields = fields.maybe(Field::Code, (resource != Resource::AddOn).then(|| code.to_owned()));
+        self.items.insert(draft.key.clone(), self.fitted.desired.len());
+        let desired = Desired::new(draft.key, active, fields);
+        self.fitted.desired.push(Desired {
+            identity: resource.identity(code),
+            refusal: draft.refusal,
+            ..desired
+        });
+        self.fitted.desired.last_mut().expect("just pushed")
+    }
+
+    fn product(&mut self, id: &ExternalId, product: &Product, prices: &[(&ExternalId, &Price)]) {
+        let mut draft = Draft::new(Kind::Product, id);
+        let key = draft.key.clone();
+        let block = product.recurly.as_deref().cloned().unwrap_or_default();
+        let code = block.code.as_deref().unwrap_or(id.as_str());
+        let (active, makes_item) = (product.status == Status::Active, true);
+        self.warn_of_dropped(
+            &key,
+            &[
+                ("image_url", product.image_url.is_some()),
+                ("custom_data", product.custom_data.is_some()),
+                ("type", product.visibility == Visibility::Custom),
+            ],
+        );
+
+        let mut books = block.bookkeeping.clone();
+        books.tax_code =
+            books.tax_code.or_else(|| self.settings.tax_codes.get(&product.tax_category).cloned());
+        let shared =
+            tax_fields(Fields::default(), &books).maybe(Field::Description, product.description.clone());
+        let sku = block
+            .external_sku
+            .clone()
+            .or_else(|| (id.as_str().chars().count() <= LONGEST_SKU).then(|| id.to_string()));
+
+        // An item has one price, so one of the one-time prices lives on the product's item and the rest get their own.
+        let one_time = || prices.iter().filter(|(_, price)| price.billing_cycle.is_none() && makes_item);
+        let shares_item = |(id, price): &&(&ExternalId, &Price)| price_code(id, price) == code;
+        let first = one_time().find(|(_, price)| price.recurly.as_ref().is_none_or(|it| it.code.is_none()));
+        let pinned = one_time().find(shares_item).or(first).map(|(id, _)| *id);
+
+        let mut fields = accounting_fields(shared.clone(), &books).with(Field::Name, product.name.clone());
+        let (mut amounts, mut aliases, mut sold_as) = (block.currencies.clone(), Vec::new(), Vec::new());
+        for &(price_id, price) in prices {
+            let price_key = Key::new(Kind::Price, price_id);
+            let outlet = if Some(price_id) != pinned {
+                let sku = sku.clone().filter(|_| price.billing_cycle.is_none());
+                self.price(price_id, price, product, shared.clone().maybe(Field::ExternalSku, sku))
+            } else if price.status == Status::Active {
+                let mut part = Draft::new(Kind::Price, price_id);
+                amounts.extend(self.price_amounts(&mut part, price));
+                if let Some(reason) = part.refusal {
+                    draft.refusal = Some(format!("its price {price_id}: {reason}"));
+                    self.fitted.notes.push(Note::about(NoteType::Unsupported, &price_key, None, reason));
+                }
+                if let Some(own) = &price.recurly {
+                    fields = accounting_fields(tax_fields(fields, &own.bookkeeping), &own.bookkeeping);
+                }
+                self.warn_of_dropped(&price_key, &[("name", price.name.is_some())]);
+                aliases.push(price_key.clone());
+                (Resource::Item, key.clone())
+            } else {
+                (Resource::Item, key.clone())
+            };
+            self.sold_as.insert(price_key, vec![outlet.clone()]);
+            sold_as.push(outlet);
+        }
+        if makes_item {
+            let fields =
+                fields.maybe(Field::ExternalSku, sku).maybe(Field::UnitPrice, draft.amounts(amounts));
+            self.add(draft, Resource::Item, code, active, fields).aliases = aliases;
+            if sold_as.is_empty() {
+                sold_as.push((Resource::Item, key.clone()));
+            }
+        }
+        self.sold_as.insert(key, sold_as);
+    }
+
+    fn price_amounts(&mut self, draft: &mut Draft, price: &Price) -> Vec<Money> {
+        let includes_tax = matches!(price.tax_mode, TaxMode::Internal | TaxMode::Location);
+        draft.refuse_if(includes_tax, format_args!("tax_mode {} on a price", price.tax_mode));
+        draft.refuse_if(price.quantity.minimum > 1, "minimum quantity");
+        self.warn_of_dropped(
+            &draft.key,
+            &[
+                ("quantity", price.quantity != Quantity::default()),
+                ("custom_data", price.custom_data.is_some()),
+                ("type", price.visibility == Visibility::Custom),
+            ],
+        );
+        let overrides = price.unit_price_overrides.0.values().copied();
+        if overrides.clone().any(|money| money.currency != price.unit_price.currency) {
+            self.warn(
+                &draft.key,
+                "on Recurly, unit_price_overrides follow the buyer's currency, not their country",
+            );
+        }
+        let further = price.recurly.iter().flat_map(|block| block.currencies.iter().copied());
+        let all: Vec<_> = std::iter::once(price.unit_price).chain(overrides).chain(further).collect();
+        draft.amounts(all.iter().copied());
+        all
+    }
+
+    /// A plan, or an item of its own. `inherited` is what the product passes on.
+    fn price(
+        &mut self,
+        id: &ExternalId,
+        price: &Price,
+        product: &Product,
+        inherited: Fields,
+    ) -> (Resource, Key) {
+        let mut draft = Draft::new(Kind::Price, id);
+        let block = price.recurly.as_deref().cloned().unwrap_or_default();
+        let code = price_code(id, price);
+        let name = block.name.clone().unwrap_or_else(|| match &price.name {
+            Some(name) => format!("{} - {name}", product.name),
+            None => product.name.clone(),
+        });
+        let amounts = self.price_amounts(&mut draft, price);
+        let fields = accounting_fields(tax_fields(inherited, &block.bookkeeping), &block.bookkeeping)
+            .with(Field::Name, name)
+            .maybe(Field::UnitPrice, draft.amounts(amounts));
+        let (resource, fields) = match price.billing_cycle {
+            Some(cycle) => (Resource::Plan, plan_fields(&mut draft, fields, cycle, price, &block, code)),
+            None => (Resource::Item, fields),
+        };
+        let active = price.status == Status::Active && product.status == Status::Active;
+        (resource, self.add(draft, resource, code, active, fields).key.clone())
+    }
+
+    fn add_on(&mut self, price: &ExternalId, add_on: &AddOn) {
+        let mut draft = Draft::new(Kind::AddOn, &format!("{price}/{}", add_on.item).as_str().into());
+        let (plan_key, item_key) = (Key::new(Kind::Price, price), Key::new(Kind::Product, &add_on.item));
+        let content = |key: &Key| self.items.get(key).map(|&at| &self.fitted.desired[at].content);
+        let (plan, item) = (content(&plan_key), content(&item_key));
+        draft.refuse_if(item.is_none(), format_args!("item for the product {}", add_on.item));
+        let code = |it: Option<&crate::plan::Content>| {
+            it.and_then(|it| it.fields.text(Field::Code)).unwrap_or("?").to_owned()
+        };
+        let code = format!("{}/{}", code(plan), code(item));
+        let active = plan.into_iter().chain(item).all(|content| content.active);
+
+        let pricing = if add_on.tier_type == TierType::Flat {
+            // Spelled out even when they are the item's, since Recurly copies those only once.
+            let default = item.and_then(|item| item.fields.get(Field::UnitPrice)).cloned();
+            (Field::UnitPrice, draft.amounts(add_on.currencies.iter().copied()).or(default))
+        } else {
+            let sorted = |tier: &Tier| {
+                let currencies = BTreeSet::from_iter(tier.currencies.iter().copied()).into_iter().collect();
+                Tier { currencies, ending_quantity: tier.ending_quantity }
+            };
+            (Field::Tiers, Some(Value::Tiers(add_on.tiers.iter().map(sorted).collect())))
+        };
+        draft.refuse_if(pricing.1.is_none(), "add-on without a price (give it `currencies`)");
+        let fields = Fields::default()
+            .with(Field::Plan, Reference::Ours(plan_key))
+            .with(Field::Product, Reference::Ours(item_key))
+            .with(Field::TierType, add_on.tier_type.as_str())
+            .maybe(pricing.0, pricing.1)
+            .maybe(Field::DefaultQuantity, add_on.default_quantity)
+            .maybe(Field::DisplayQuantity, add_on.display_quantity)
+            .maybe(Field::Optional, add_on.optional);
+        self.add(draft, Resource::AddOn, &code, active, fields);
+    }
+
+    fn discount(&mut self, id: &ExternalId, discount: &Discount) {
+        let mut draft = Draft::new(Kind::Discount, id);
+        let block = discount.recurly.as_deref().cloned().unwrap_or_default();
+        let code = block.code.as_ref().or(discount.code.as_ref()).map(|code| code.to_lowercase());
+        draft.refuse_if(code.is_none(), "coupon without a code (set `code` or `recurly.code`)");
+        let hidden = !discount.enabled_for_checkout;
+        draft.refuse_if(
+            hidden && block.code.is_none(),
+            "coupon that customers cannot redeem (`recurly.code` overrules this)",
+        );
+        self.warn_of_dropped(
+            &draft.key,
+            &[
+                ("enabled_for_checkout", hidden && block.code.is_some()),
+                ("custom_data", discount.custom_data.is_some()),
+                ("mode", discount.visibility == Visibility::Custom),
+            ],
+        );
+
+        let amount = match discount.amount {
+            DiscountAmount::Percentage(percent) => {
+                draft.refuse_if(
+                    !percent.number().is_integer(),
+                    format_args!("fractional percentages such as {percent}"),
+                );
+                Some(Value::Percent(percent))
+            }
+            DiscountAmount::Flat(money) | DiscountAmount::FlatPerSeat(money) => {
+                draft.refuse_if(
+                    discount.amount == DiscountAmount::FlatPerSeat(money),
+                    "flat_per_seat discounts",
+                );
+                draft.amounts(std::iter::once(money).chain(block.currencies.iter().copied()))
+            }
+        };
+        let duration = match (discount.recur, discount.maximum_recurring_intervals) {
+            (false, _) => coupons::ONCE.into(),
+            (true, None) => coupons::FOREVER.into(),
+            (true, Some(periods)) => Value::Count(periods),
+        };
+        let outlets: Vec<_> =
+            discount.restrict_to.iter().filter_map(|key| self.sold_as.get(key)).flatten().cloned().collect();
+        let reaches = |resource| outlets.iter().any(|(it, _)| *it == resource);
+        draft.refuse_if(
+            reaches(Resource::Plan) && reaches(Resource::Item),
+            "coupon for both recurring and one-time prices",
+        );
+        let targets = outlets.iter().map(|(_, key)| Reference::Ours(key.clone())).collect();
+        let one_time = discount.restrict_to.is_empty();
+
+        let last_day = discount.expires_at.map(coupons::pacific_date);
+        if let Some(day) = last_day.filter(|&day| coupons::end_of_pacific_day(day) != discount.expires_at) {
+            self.warn(
+                &draft.key,
+                format!("expires_at is later on Recurly: at the end of {day}, US Pacific time"),
+            );
+        }
+        let fields = Fields::default()
+            .with(Field::Name, discount.description.clone())
+            .maybe(Field::Amount, amount)
+            .with(Field::Duration, duration)
+            .maybe(
+                Field::RestrictTo,
+                (!discount.restrict_to.is_empty()).then_some(Value::References(targets)),
+            )
+            .maybe(Field::AppliesToNonPlanCharges, (!reaches(Resource::Item)).then_some(one_time))
+            .maybe(Field::UsageLimit, discount.usage_limit)
+            .maybe(Field::ExpiresAt, last_day.map(|day| day.to_string()))
+            .maybe(Field::MaxRedemptionsPerAccount, block.max_redemptions_per_account)
+            .maybe(Field::HostedDescription, block.hosted_description)
+            .maybe(Field::InvoiceDescription, block.invoice_description);
+        // No code has a space in it, so a refused discount cannot be taken for somebody's coupon.
+        let code = code.unwrap_or_else(|| format!("(none for {id})"));
+        self.add(draft, Resource::Coupon, &code, discount.status == Status::Active, fields);
+    }
+}
+
+fn price_code<'a>(id: &'a ExternalId, price: &'a Price) -> &'a str {
+    price.recurly.as_ref().and_then(|block| block.code.as_deref()).unwrap_or(id.as_str())
+}
+
+fn plan_fields(
+    draft: &mut Draft,
+    fields: Fields,
+    cycle: Period,
+    price: &Price,
+    block: &Plan,
+    code: &str,
+) -> Fields {
+    let trial = price.trial_period.as_deref().map(|trial| {
+        let mut charges = trial.unit_price.iter().chain(trial.unit_price_overrides.0.values());
+        draft.refuse_if(charges.any(|money| money.minor > 0), "paid trials");
+        let length = in_days_or_months(trial.length);
+        Trial { length, unit_price: None, unit_price_overrides: Default::default(), ..*trial }
+    });
+    // It defaults to the plan's code, which may be longer than it is allowed to be.
+    let accounting_code = (code.len() > LONGEST_ACCOUNTING_CODE
+        && fields.get(Field::AccountingCode).is_none())
+    .then(|| format!("{code:.11}-{}", hex::encode(&Sha256::digest(code)[..4])));
+    let fields =
+        accounting_code.into_iter().fold(fields, |fields, code| fields.with(Field::AccountingCode, code));
+    fields
+        .with(Field::BillingCycle, in_days_or_months(cycle))
+        .maybe(Field::TrialPeriod, trial)
+        .maybe(Field::SetupFees, setup_fees(&block.setup_fees))
+        .maybe(Field::SetupFeeAccountingCode, block.setup_fee_accounting_code.clone())
+        .maybe(Field::TotalBillingCycles, block.total_billing_cycles)
+        .maybe(Field::AutoRenew, block.auto_renew)
+        .maybe(Field::AllowAnyItemOnSubscriptions, block.allow_any_item_on_subscriptions)
+}
+
+/// A fee of zero is no fee.
+pub(super) fn setup_fees(fees: &[Money]) -> Option<Value> {
+    let fees: BTreeSet<_> = fees.iter().copied().filter(|fee| fee.minor > 0).collect();
+    (!fees.is_empty()).then(|| Value::Amounts(fees.into_iter().collect()))
+}
+
+fn in_days_or_months(Period { interval, frequency }: Period) -> Period {
+    match interval {
+        Interval::Week => Period { interval: Interval::Day, frequency: frequency.saturating_mul(7) },
+        Interval::Year => Period { interval: Interval::Month, frequency: frequency.saturating_mul(12) },
+        Interval::Day | Interval::Month => Period { interval, frequency },
+    }
+}
+
+/// Sets what the block sets, and leaves the rest of `fields` as inherited.
+fn overlay(mut fields: Fields, block: Fields) -> Fields {
+    block.iter().for_each(|(field, value)| fields.set(field, Some(value.clone())));
+    fields
+}
+
+/// These pass from a product to its prices.
+fn tax_fields(fields: Fields, books: &Bookkeeping) -> Fields {
+    let block = Fields::default()
+        .maybe(Field::TaxCode, books.tax_code.clone())
+        .maybe(Field::TaxExempt, books.tax_exempt)
+        .maybe(Field::AvalaraTransactionType, books.avalara_transaction_type)
+        .maybe(Field::AvalaraServiceType, books.avalara_service_type)
+        .maybe(Field::HarmonizedSystemCode, books.harmonized_system_code.clone());
+    overlay(fields, block)
+}
+
+fn accounting_fields(fields: Fields, books: &Bookkeeping) -> Fields {
+    let labels = (!books.custom_fields.is_empty()).then(|| Value::Labels(books.custom_fields.clone()));
+    let block = Fields::default()
+        .maybe(Field::AccountingCode, books.accounting_code.clone())
+        .maybe(Field::RevenueScheduleType, books.revenue_schedule_type.map(|it| it.as_str()))
+        .maybe(Field::LiabilityGlAccountId, books.liability_gl_account_id.clone())
+        .maybe(Field::RevenueGlAccountId, books.revenue_gl_account_id.clone())
+        .maybe(Field::PerformanceObligationId, books.performance_obligation_id.clone())
+        .maybe(Field::CustomFields, labels);
+    overlay(fields, block)
+}
