@@ -1,0 +1,63 @@
+//! What is remembered between runs, in SQLite or PostgreSQL.
+//!
+//! The accounts' markers are enough to rebuild the ids. The state adds what they cannot give: the journal of
+//! creates in doubt, the last applied values, the history, the rate budget and the locks.
+
+mod budget;
+mod copy;
+mod database;
+mod history;
+mod lock;
+mod objects;
+mod open;
+pub mod orders;
+mod targets;
+#[cfg(test)]
+mod tests;
+
+use std::path::PathBuf;
+
+use secrecy::SecretString;
+
+pub use budget::Booking;
+pub use history::{HistoryEntry, HistoryQuery};
+pub use lock::{Lock, LockError};
+pub use objects::{Batch, Intent};
+pub use open::Absent;
+pub use targets::{Binding, LastPass, Watch};
+
+#[derive(Clone, Debug)]
+pub enum Location {
+    Sqlite(PathBuf),
+    /// The URL, which may hold a password.
+    Postgres(SecretString),
+}
+
+pub struct State {
+    database: database::Database,
+    locks: lock::Locks,
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(String);
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        Self(format!("the state database failed: {error}"))
+    }
+}
+
+impl Error {
+    fn damaged(what: &str, cause: impl std::fmt::Display) -> Self {
+        Self(format!("the state holds a damaged {what} ({cause}); restore it from a backup"))
+    }
+}
+
+fn encode(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).expect("stored values have text keys and no fallible parts")
+}
+
+fn time(milliseconds: Option<i64>) -> Option<chrono::DateTime<chrono::Utc>> {
+    chrono::DateTime::from_timestamp_millis(milliseconds?)
+}

@@ -1,0 +1,158 @@
+//! Ids, last applied values, and the journal of creates.
+
+use std::sync::Arc;
+
+use super::database::{Statement, sql};
+use super::{Error, State, encode, time};
+use crate::catalog::{Key, Selection, Target};
+use crate::plan::{Applied, Desired, IdEntry, Record, Records};
+
+/// A create that may have been sent.
+#[derive(Debug)]
+pub struct Intent {
+    pub owner: String,
+    pub desired: Desired,
+}
+
+/// Writes about one target that are stored together or not at all.
+pub struct Batch<'a> {
+    pub(super) target: &'a Target,
+    pub(super) statements: Vec<Statement>,
+}
+
+impl<'a> Batch<'a> {
+    pub fn new(target: &'a Target) -> Self {
+        Self { target, statements: Vec::new() }
+    }
+
+    pub fn record(&mut self, key: &Key, record: &Record) -> &mut Self {
+        self.statements.push(sql!(
+            "INSERT INTO objects (target, kind, external_id, remote_id, active, owner, applied, created_at) \
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (target, kind, external_id) DO UPDATE SET \
+             created_at = CASE WHEN objects.remote_id = $4 THEN objects.created_at ELSE $8 END, \
+             remote_id = $4, active = $5, owner = $6, applied = $7",
+            self.target,
+            key.kind.as_str(),
+            key.external_id.as_str(),
+            record.id.as_str(),
+            record.active,
+            &*record.owner,
+            record.applied.as_ref().map(Applied::as_stored),
+            record.created_at,
+        ));
+        self
+    }
+
+    pub fn forget(&mut self, key: &Key) -> &mut Self {
+        self.about("DELETE FROM objects WHERE target = $1 AND kind = $2 AND external_id = $3", key)
+    }
+
+    pub fn intend(&mut self, desired: &Desired, owner: &str) -> &mut Self {
+        self.statements.push(sql!(
+            "INSERT INTO intents (target, kind, external_id, owner, desired) VALUES ($1, $2, $3, $4, $5) \
+             ON CONFLICT (target, kind, external_id) DO UPDATE SET owner = $4, desired = $5",
+            self.target,
+            desired.key.kind.as_str(),
+            desired.key.external_id.as_str(),
+            owner,
+            encode(desired),
+        ));
+        self
+    }
+
+    /// Only for a create whose outcome is known.
+    pub fn close_intent(&mut self, key: &Key) -> &mut Self {
+        self.about("DELETE FROM intents WHERE target = $1 AND kind = $2 AND external_id = $3", key)
+    }
+
+    fn about(&mut self, statement: &'static str, key: &Key) -> &mut Self {
+        self.statements.push(sql!(statement, self.target, key.kind.as_str(), key.external_id.as_str()));
+        self
+    }
+
+    pub async fn commit(&mut self, state: &State) -> Result<(), Error> {
+        state.database.write(std::mem::take(&mut self.statements)).await
+    }
+}
+
+impl State {
+    pub async fn records(&self, target: &Target) -> Result<Records, Error> {
+        type Row = (String, String, String, i64, String, Option<String>, Option<i64>);
+        let query = sql!(
+            "SELECT kind, external_id, remote_id, active, owner, applied, created_at FROM objects WHERE target = $1",
+            target
+        );
+        let (mut records, mut last_owner) = (Records::new(), Arc::<str>::from(""));
+        let add = |(kind, external_id, id, active, owner, applied, created_at): Row| {
+            if *last_owner != *owner {
+                last_owner = owner.into();
+            }
+            let (applied, created_at) = (applied.map(Applied::from_stored), time(created_at));
+            let record = Record {
+                id: id.as_str().into(),
+                active: active != 0,
+                owner: last_owner.clone(),
+                applied,
+                created_at,
+            };
+            records.insert(key(&kind, &external_id)?, record);
+            Ok(())
+        };
+        self.database.each(query, add).await?;
+        Ok(records)
+    }
+
+    pub async fn has_records(&self, target: &Target) -> Result<bool, Error> {
+        let any = self
+            .database
+            .first::<(String,)>(sql!("SELECT kind FROM objects WHERE target = $1 LIMIT 1", target));
+        Ok(any.await?.is_some())
+    }
+
+    pub async fn intents(&self, target: &Target) -> Result<Vec<Intent>, Error> {
+        let rows =
+            self.database.all(sql!("SELECT owner, desired FROM intents WHERE target = $1", target)).await?;
+        let intent = |(owner, desired): (String, String)| {
+            Ok(Intent {
+                owner,
+                desired: serde_json::from_str(&desired).map_err(|it| Error::damaged("intent", it))?,
+            })
+        };
+        rows.into_iter().map(intent).collect()
+    }
+
+    /// Active objects only, in a fixed order.
+    pub async fn ids(&self, selection: &Selection) -> Result<Vec<IdEntry>, Error> {
+        let mut entries = Vec::new();
+        for target in self.targets(selection).await? {
+            let query = sql!(
+                "SELECT kind, external_id, remote_id FROM objects WHERE target = $1 AND active = 1",
+                &target
+            );
+            let first = entries.len();
+            let add = |(kind, external_id, id): (String, String, String)| {
+                let (Key { kind, external_id }, Target { seller, provider, environment }) =
+                    (key(&kind, &external_id)?, target.clone());
+                entries.push(IdEntry {
+                    seller,
+                    provider,
+                    environment,
+                    kind,
+                    external_id,
+                    id: id.as_str().into(),
+                });
+                Ok(())
+            };
+            self.database.each(query, add).await?;
+            entries[first..].sort_by(|a, b| (a.kind, &a.external_id).cmp(&(b.kind, &b.external_id)));
+        }
+        Ok(entries)
+    }
+}
+
+fn key(kind: &str, external_id: &str) -> Result<Key, Error> {
+    Ok(Key {
+        kind: kind.parse().map_err(|error| Error::damaged("object", error))?,
+        external_id: external_id.into(),
+    })
+}

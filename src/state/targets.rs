@@ -1,0 +1,233 @@
+//! What is known of each target as a whole.
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+
+use super::database::{Statement, sql};
+use super::{Error, State, encode, time};
+use crate::catalog::{Selection, Target};
+use crate::plan::{Digest, Outcome, Standing, Summary};
+
+/// A stored summary keeps this many changes, and as many notes.
+const KEPT: usize = 200;
+
+/// Which account a target's key opened.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Binding {
+    /// Absent if the provider would not say.
+    pub account: Option<String>,
+    /// A one-way hash of the URL and the key.
+    pub key_digest: String,
+    pub owner: String,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct LastPass {
+    /// Without the changes that were applied, which are in the history.
+    #[serde(flatten)]
+    pub summary: Summary,
+    /// Changes beyond those that the summary keeps.
+    pub more_changes: usize,
+    pub checked_at: Option<DateTime<Utc>>,
+    pub succeeded_at: Option<DateTime<Utc>>,
+    #[serde(skip)]
+    pub earlier_digest: Option<Digest>,
+    #[serde(skip)]
+    pub watch: Watch,
+}
+
+/// What lets the daemon leave an account unlisted.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Watch {
+    /// A hash of everything on our side that the last listing was planned against. Absent if it must be redone.
+    pub inputs: Option<String>,
+    pub listed_at: Option<DateTime<Utc>>,
+    /// When the catalog that it was planned against had been read.
+    pub source_read_at: Option<DateTime<Utc>>,
+    /// The last event seen. Absent if the key cannot read events, which was last tried at `asked_at`.
+    pub cursor: Option<String>,
+    pub asked_at: Option<DateTime<Utc>>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Report {
+    summary: Summary,
+    more_changes: usize,
+}
+
+fn ensure_row(target: &Target) -> Statement {
+    sql!(
+        "INSERT INTO targets (target, seller) VALUES ($1, $2) ON CONFLICT DO NOTHING",
+        target,
+        &*target.seller
+    )
+}
+
+fn parse(target: &str) -> Result<Target, Error> {
+    target.parse().map_err(|error| Error::damaged("target", error))
+}
+
+impl State {
+    pub async fn targets(&self, selection: &Selection) -> Result<Vec<Target>, Error> {
+        Ok(self.standings(selection).await?.into_iter().map(|(target, _)| target).collect())
+    }
+
+    /// Cheap enough for every target at once. `None` for a target that has only been planned.
+    pub async fn standings(&self, selection: &Selection) -> Result<Vec<(Target, Option<Standing>)>, Error> {
+        let query = match selection.only_seller() {
+            Some(seller) => sql!("SELECT target, status FROM targets WHERE seller = $1", seller),
+            None => sql!("SELECT target, status FROM targets"),
+        };
+        let mut standings = Vec::new();
+        for (target, status) in self.database.all::<(String, Option<String>)>(query).await? {
+            standings.push((parse(&target)?, status.and_then(|status| status.parse().ok())));
+        }
+        standings.retain(|(target, _)| selection.includes(target));
+        standings.sort();
+        Ok(standings)
+    }
+
+    pub async fn binding(&self, target: &Target) -> Result<Option<Binding>, Error> {
+        let query = sql!(
+            "SELECT account, key_digest, owner FROM targets WHERE target = $1 AND key_digest IS NOT NULL",
+            target
+        );
+        let row: Option<(String, String, String)> = self.database.first(query).await?;
+        Ok(row.map(|(account, key_digest, owner)| Binding {
+            account: Some(account).filter(|it| *it != key_digest),
+            key_digest,
+            owner,
+        }))
+    }
+
+    pub async fn bind(&self, target: &Target, binding: &Binding) -> Result<(), Error> {
+        let update = sql!(
+            "UPDATE targets SET account = $2, key_digest = $3, owner = $4 WHERE target = $1",
+            target,
+            binding.place(),
+            &*binding.key_digest,
+            &*binding.owner,
+        );
+        self.database.write(vec![ensure_row(target), update]).await
+    }
+
+    /// The other targets that were bound to the same account under the same owner, each with its key's digest.
+    pub async fn bound_alike(
+        &self,
+        target: &Target,
+        binding: &Binding,
+    ) -> Result<Vec<(Target, String)>, Error> {
+        let query = sql!(
+            "SELECT target, key_digest FROM targets WHERE account = $1 AND owner = $2 AND target <> $3",
+            binding.place(),
+            &*binding.owner,
+            target,
+        );
+        let rows: Vec<(String, String)> = self.database.all(query).await?;
+        rows.into_iter().map(|(target, key_digest)| Ok((parse(&target)?, key_digest))).collect()
+    }
+
+    /// Forgets the account, its ids and its creates in doubt. The history stays.
+    pub async fn unbind(&self, target: &Target) -> Result<(), Error> {
+        let statements = [
+            sql!("DELETE FROM objects WHERE target = $1", target),
+            sql!("DELETE FROM intents WHERE target = $1", target),
+            sql!("DELETE FROM targets WHERE target = $1", target),
+        ];
+        self.database.write(statements.into()).await
+    }
+
+    pub async fn last_pass(&self, target: &Target) -> Result<Option<LastPass>, Error> {
+        type Row = (String, Option<i64>, Option<i64>, Option<String>, Option<String>);
+        let query = sql!(
+            "SELECT report, checked_at, succeeded_at, earlier_digest, watch FROM targets \
+             WHERE target = $1 AND report IS NOT NULL",
+            target
+        );
+        let row = self.database.first::<Row>(query).await?;
+        // An unreadable report is only a status line lost, and the next pass writes another.
+        Ok(row.and_then(|(report, checked_at, succeeded_at, earlier_digest, watch)| {
+            let Report { summary, more_changes } = serde_json::from_str(&report).ok()?;
+            Some(LastPass {
+                summary,
+                more_changes,
+                checked_at: time(checked_at),
+                succeeded_at: time(succeeded_at),
+                earlier_digest: earlier_digest.and_then(|digest| digest.parse().ok()),
+                watch: watch.and_then(|watch| serde_json::from_str(&watch).ok()).unwrap_or_default(),
+            })
+        }))
+    }
+
+    pub async fn last_passes(&self, selection: &Selection) -> Result<Vec<LastPass>, Error> {
+        let mut passes = Vec::new();
+        for target in self.targets(selection).await? {
+            passes.extend(self.last_pass(&target).await?);
+        }
+        Ok(passes)
+    }
+
+    pub async fn save_pass(
+        &self,
+        summary: &Summary,
+        earlier_digest: Option<&Digest>,
+        watch: &Watch,
+    ) -> Result<(), Error> {
+        let (target, now) = (summary.target(), Utc::now());
+        let pending = || summary.changes.iter().filter(|change| change.outcome != Outcome::Applied);
+        let kept = Summary {
+            changes: pending().take(KEPT).cloned().collect(),
+            notes: summary.notes.iter().take(KEPT).cloned().collect(),
+            seller: summary.seller.clone(),
+            error: summary.error.clone(),
+            digest: summary.digest.clone(),
+            ..*summary
+        };
+        let update = sql!(
+            "UPDATE targets SET status = $2, report = $3, checked_at = $4, succeeded_at = COALESCE($5, succeeded_at), \
+             earlier_digest = $6, watch = $7 WHERE target = $1",
+            &target,
+            summary.status.as_str(),
+            encode(&Report { summary: kept, more_changes: pending().count().saturating_sub(KEPT) }),
+            now,
+            Some(now).filter(|_| summary.status != Standing::Failed),
+            earlier_digest.map(Digest::as_str),
+            encode(watch),
+        );
+        self.database.write(vec![ensure_row(&target), update]).await
+    }
+
+    /// For a pass that found no reason to list the account.
+    pub async fn save_quiet_pass(&self, target: &Target, watch: &Watch) -> Result<(), Error> {
+        let update = "UPDATE targets SET checked_at = $2, succeeded_at = $2, watch = $3 WHERE target = $1";
+        self.database.write(vec![sql!(update, target, Utc::now(), encode(watch))]).await
+    }
+
+    pub async fn last_success(&self) -> Result<Option<DateTime<Utc>>, Error> {
+        let latest =
+            self.database.first::<(Option<i64>,)>(sql!("SELECT MAX(succeeded_at) FROM targets")).await?;
+        Ok(latest.and_then(|(latest,)| time(latest)))
+    }
+
+    /// What people were last told about the target. Until they are told anything, that is "in sync".
+    pub async fn announced(&self, target: &Target) -> Result<Standing, Error> {
+        let row = self
+            .database
+            .first::<(Option<String>,)>(sql!("SELECT announced FROM targets WHERE target = $1", target));
+        Ok(row.await?.and_then(|(announced,)| announced?.parse().ok()).unwrap_or(Standing::InSync))
+    }
+
+    /// True for exactly one of several replicas that try the same step.
+    pub async fn move_announced(&self, target: &Target, from: Standing, to: Standing) -> Result<bool, Error> {
+        let update =
+            "UPDATE targets SET announced = $3 WHERE target = $1 AND COALESCE(announced, 'in_sync') = $2";
+        Ok(self.database.change(sql!(update, target, from.as_str(), to.as_str())).await? > 0)
+    }
+}
+
+impl Binding {
+    /// Where the account has no known name, the key stands for it.
+    pub fn place(&self) -> &str {
+        self.account.as_ref().unwrap_or(&self.key_digest)
+    }
+}
