@@ -1,0 +1,128 @@
+//! Opens a target's account, and makes sure that it is the one that the state knows.
+
+use secrecy::{ExposeSecret, SecretString};
+use sha2::{Digest, Sha256};
+
+use super::{Access, Engine, Error, Seller};
+use crate::catalog::Target;
+use crate::provider::http::Control;
+use crate::provider::{Account, Login, Provider};
+use crate::state::Binding;
+
+/// A target with its key at hand. Nothing has been sent yet.
+pub struct Opened<'a> {
+    pub seller: &'a Seller,
+    pub target: Target,
+    pub provider: Box<dyn Provider>,
+    pub(super) key_digest: String,
+}
+
+/// What asking the provider about a key has shown.
+pub struct Identity {
+    pub binding: Binding,
+    pub(super) is_new: bool,
+    /// The key has changed, and only finding one of our objects can show that the account has not.
+    pub(super) needs_proof: bool,
+    pub(super) account: Option<Account>,
+}
+
+impl Engine {
+    pub async fn open<'a>(
+        &self,
+        seller: &'a Seller,
+        access: &Access,
+        control: Control,
+    ) -> Result<Opened<'a>, Error> {
+        let (target, key) = (seller.target(access), api_key(access).await?);
+        let login =
+            Login { target: &target, key: &key, owner: &seller.owner, url: access.url.as_ref(), control };
+        let provider = self.providers.open(&login)?;
+        Ok(Opened { key_digest: self.key_digest(access, &key), seller, target, provider })
+    }
+
+    /// The URL is a part of it, since the same key means another account on another host.
+    fn key_digest(&self, access: &Access, key: &SecretString) -> String {
+        let url =
+            access.url.as_ref().unwrap_or(self.providers.options.url(access.provider, access.environment));
+        hex::encode(&Sha256::digest(format!("catalog-sync\n{url}\n{}", key.expose_secret()))[..16])
+    }
+
+    /// Asks the provider only about a key that is new, unless told to ask `anyway`.
+    pub async fn identify(&self, opened: &Opened<'_>, anyway: bool) -> Result<Identity, Error> {
+        let Opened { seller, target, provider, key_digest } = opened;
+        let stored = self.state.binding(target).await?;
+        let same_key = stored.as_ref().is_some_and(|stored| stored.key_digest == *key_digest);
+        let known = stored.as_ref().and_then(|stored| stored.account.clone());
+        let account = if same_key && !anyway { None } else { provider.identify().await? };
+        let named = account
+            .as_ref()
+            .map(|it| format!("{} {} account {}", target.provider, target.environment, it.id));
+
+        let in_use = stored.is_some() && (!same_key || anyway) && self.state.has_records(target).await?;
+        if let (true, Some(known), Some(named)) = (in_use, &known, &named)
+            && known != named
+        {
+            return Err(another_account(
+                target,
+                &format!("the {named}, but its ids are those of the {known}"),
+            ));
+        }
+        Ok(Identity {
+            needs_proof: in_use && !same_key && (known.is_none() || named.is_none()),
+            is_new: !same_key || stored.is_some_and(|stored| stored.owner != seller.owner),
+            binding: Binding {
+                account: named.or(known.filter(|_| same_key || in_use)),
+                key_digest: key_digest.clone(),
+                owner: seller.owner.clone(),
+            },
+            account,
+        })
+    }
+
+    /// Two targets on one account would prune and overwrite each other's objects. The one that was there first goes on.
+    pub(super) async fn refuse_shared_account(
+        &self,
+        target: &Target,
+        binding: &Binding,
+    ) -> Result<(), Error> {
+        for (rival, key_digest) in self.state.bound_alike(target, binding).await? {
+            let established =
+                self.state.has_records(target).await? && !self.state.has_records(&rival).await?;
+            if !established && self.still_uses(&rival, &key_digest).await {
+                return Err(Error::Refused(format!(
+                    "{target} and {rival} open the same account with the same owner, and would undo each other's \
+                     work; correct one of the keys, or give each seller an `owner` of its own"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// False only if it is certain: a target that was renamed, or whose key was corrected, has no claim left.
+    async fn still_uses(&self, target: &Target, key_digest: &str) -> bool {
+        let Ok(seller) = self.roster.find(&target.seller).await else { return true };
+        match seller.as_ref().and_then(|seller| seller.access(target.provider, target.environment)) {
+            Some(access) => {
+                api_key(access).await.map_or(true, |key| self.key_digest(access, &key) == key_digest)
+            }
+            None => false,
+        }
+    }
+}
+
+pub async fn api_key(access: &Access) -> Result<SecretString, Error> {
+    let setting = format!("{}.{}.api_key", access.provider, access.environment);
+    access
+        .api_key
+        .reveal()
+        .await
+        .map_err(|problem| Error::Refused(format!("no key for {setting}: {problem}")))
+}
+
+pub(super) fn another_account(target: &Target, detail: &str) -> Error {
+    let Target { seller, provider, environment } = target;
+    Error::Refused(format!(
+        "the key now opens another account: {detail}. Correct the key; or, if the move is meant, run \
+         `catalog-sync rebind --seller {seller} --provider {provider} --environment {environment}`"
+    ))
+}

@@ -1,0 +1,262 @@
+//! Carries out a plan: independent changes at once, each recorded as it happens.
+//!
+//! A create whose outcome is unknown is set aside. When nothing else can run, all such creates are looked for
+//! together, and only those that are certainly absent are sent again.
+
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering::Relaxed;
+
+use chrono::Utc;
+use futures_util::StreamExt;
+use futures_util::future::{BoxFuture, FutureExt};
+use futures_util::stream::FuturesUnordered;
+
+use super::Engine;
+use super::account::Opened;
+use super::settle::settle;
+use super::write::{Job, Verdict, Writer};
+use crate::plan::{ChangeSummary, Hold, Note, NoteType, Outcome, Plan, Presence, Record, Reference, Remote};
+use crate::provider::{Error, Failure};
+use crate::state::{self, Batch, Intent};
+
+/// More than a host lets through at once, so that journalling one write overlaps with sending another.
+const WIDTH: usize = 32;
+/// How often one create is sent, with a settle time after each.
+const SENDS: u8 = 5;
+
+impl Engine {
+    pub(super) async fn apply(&self, opened: &Opened<'_>, plan: &mut Plan) -> Result<(), state::Error> {
+        let mut batch = Batch::new(&opened.target);
+        for (key, record) in std::mem::take(&mut plan.bookkeeping) {
+            match record {
+                Some(record) => batch.record(&key, &record),
+                None => batch.forget(&key),
+            };
+        }
+        batch.commit(&self.state).await?;
+
+        let planned = plan.changes.iter().filter(|change| change.is_planned()).count();
+        if planned > 0 {
+            self.progress.started.fetch_add(planned as u64, Relaxed);
+            let rules = self.providers.options.translator(opened.target.provider);
+            Run::new(self, &Writer { opened, rules, state: &self.state }, plan).finish().await;
+            batch.trim_history(self.tuning.history_limit).commit(&self.state).await?;
+        }
+        Ok(())
+    }
+}
+
+struct Run<'a> {
+    engine: &'a Engine,
+    writer: &'a Writer<'a>,
+    plan: &'a mut Plan,
+    /// For each change: how many it still waits for, which wait for it, and how often it was sent.
+    waits: Vec<usize>,
+    waiters: Vec<Vec<usize>>,
+    sends: Vec<u8>,
+    ready: VecDeque<usize>,
+    in_flight: FuturesUnordered<BoxFuture<'a, (usize, Step)>>,
+    in_doubt: Vec<(usize, Job, Error)>,
+}
+
+enum Step {
+    /// The change with its outcome, which has been recorded.
+    Ended(Job, Vec<Note>),
+    InDoubt(Job, Error),
+}
+
+impl<'a> Run<'a> {
+    fn new(engine: &'a Engine, writer: &'a Writer<'a>, plan: &'a mut Plan) -> Self {
+        let count = plan.changes.len();
+        let (mut waits, mut waiters) = (vec![0; count], vec![Vec::new(); count]);
+        for (later, change) in plan.changes.iter().enumerate() {
+            for &earlier in change.after.iter().filter(|&&earlier| plan.changes[earlier].is_planned()) {
+                waits[later] += 1;
+                waiters[earlier].push(later);
+            }
+        }
+        let ready = (0..count).filter(|&at| plan.changes[at].is_planned() && waits[at] == 0).collect();
+        let (in_flight, in_doubt) = Default::default();
+        Self { engine, writer, plan, waits, waiters, sends: vec![0; count], ready, in_flight, in_doubt }
+    }
+
+    async fn finish(mut self) {
+        loop {
+            while self.in_flight.len() < WIDTH
+                && !self.writer.opened.provider.session().is_stopping()
+                && let Some(at) = self.ready.pop_front()
+            {
+                self.start(at);
+            }
+            match self.in_flight.next().await {
+                Some((at, Step::Ended(job, notes))) => self.end(at, job, notes),
+                Some((at, Step::InDoubt(job, error))) => self.in_doubt.push((at, job, error)),
+                None if self.in_doubt.is_empty() => break,
+                None => self.resolve_doubts().await,
+            }
+        }
+        for at in 0..self.plan.changes.len() {
+            if self.plan.changes[at].is_planned() {
+                let mut earlier =
+                    self.plan.changes[at].after.iter().map(|&earlier| &self.plan.changes[earlier]);
+                let reason = match earlier.find(|earlier| earlier.is_blocked()) {
+                    Some(blocker) => {
+                        format!("needs {}, which was {}", blocker.key, describe(blocker.outcome))
+                    }
+                    None => "not sent: the process is stopping".into(),
+                };
+                self.plan.changes[at].end(Outcome::Skipped, reason);
+                self.engine.progress.finished.fetch_add(1, Relaxed);
+            }
+        }
+    }
+
+    fn start(&mut self, at: usize) {
+        let change = self.plan.changes[at].clone();
+        let wanted = change.desired.iter().map(|it| &it.content.fields);
+        let references =
+            wanted.chain(change.remote.iter().map(|it| &it.fields)).flat_map(|fields| fields.references());
+        let ids = references.filter_map(|reference| match reference {
+            Reference::Ours(key) => Some((key.clone(), self.plan.ids.get(key)?.clone())),
+            Reference::Id(_) => None,
+        });
+        let (job, writer) = (Job { ids: ids.collect(), change }, self.writer);
+        self.sends[at] += 1;
+        self.in_flight.push(async move { (at, writer.attempt(job).await) }.boxed());
+    }
+
+    fn end(&mut self, at: usize, job: Job, notes: Vec<Note>) {
+        let change = job.change;
+        let target = &self.writer.opened.target;
+        tracing::info!(%target, object = ?change.key.to_string(), action = %change.action, outcome = %change.outcome);
+        if change.outcome == Outcome::Applied {
+            self.plan.ids.extend(change.id.clone().map(|id| (change.key.clone(), id)));
+            for &later in &self.waiters[at] {
+                self.waits[later] -= 1;
+                if self.waits[later] == 0 && self.plan.changes[later].is_planned() {
+                    self.ready.push_back(later);
+                }
+            }
+        }
+        self.plan.changes[at] = change;
+        self.plan.notes.extend(notes);
+        self.engine.progress.finished.fetch_add(1, Relaxed);
+    }
+
+    async fn resolve_doubts(&mut self) {
+        let (writer, doubts) = (self.writer, std::mem::take(&mut self.in_doubt));
+        let owner = &writer.opened.seller.owner;
+        let desired = doubts.iter().filter_map(|(_, job, _)| job.change.desired.as_deref().cloned());
+        let intents: Vec<_> = desired.map(|desired| Intent { owner: owner.clone(), desired }).collect();
+        tracing::info!(target = %writer.opened.target, creates = intents.len(), "looking for creates whose outcome is unknown");
+        let found = settle(writer.opened, &intents, &[]).await;
+
+        for (position, (at, job, error)) in doubts.into_iter().enumerate() {
+            let result = match found.as_ref().map(|found| found[position].clone()) {
+                Ok(Some(remote)) => Ok(remote),
+                Ok(None) if error.failure == Failure::Unknown && self.sends[at] < SENDS => {
+                    self.ready.push_back(at);
+                    continue;
+                }
+                Ok(None) if error.failure == Failure::Unknown => {
+                    Err(Error { failure: Failure::NotSent, ..error })
+                }
+                Ok(None) => Err(error),
+                Err(look) => Err(Error::new(
+                    Failure::Unknown,
+                    format!(
+                        "{error}. Whether it was created is unknown ({look}); the next apply finds out first"
+                    ),
+                )),
+            };
+            self.in_flight.push(async move { (at, writer.conclude(job, result).await) }.boxed());
+        }
+    }
+}
+
+fn describe(outcome: Outcome) -> &'static str {
+    if outcome == Outcome::Failed { "refused or failed" } else { outcome.as_str() }
+}
+
+impl Writer<'_> {
+    async fn attempt(&self, job: Job) -> Step {
+        let error = match self.perform(&job).await {
+            Err(error) if job.creates() => error,
+            result => return self.conclude(job, result).await,
+        };
+        let holder = match &error.failure {
+            Failure::Taken { holder: Some(id) } => {
+                self.opened.provider.fetch(job.change.key.kind, id).await.ok().flatten()
+            }
+            Failure::Taken { holder: None } | Failure::Unknown => None,
+            _ => return self.conclude(job, Err(error)).await,
+        };
+        let is_ours = |it: &Remote| {
+            job.change.desired.as_ref().is_some_and(|desired| desired.is(it, &self.opened.seller.owner))
+        };
+        match holder {
+            Some(holder) if is_ours(&holder) => self.conclude(job, Ok(holder)).await,
+            Some(_) => self.conclude(job, Err(error)).await,
+            None => Step::InDoubt(job, error),
+        }
+    }
+
+    /// Records how the change ended. For a create, the record and the end of its intent are one transaction.
+    async fn conclude(&self, mut job: Job, mut result: Result<Remote, Error>) -> Step {
+        // What a create ran into may be our own object, archived and missing from the lists.
+        if let (Ok(found), Some(desired)) = (&result, &job.change.desired)
+            && job.creates()
+            && found.presence == Presence::Archived
+        {
+            result = self.restore(&job, desired, found).await;
+        }
+        let (key, mut batch, mut notes) =
+            (job.change.key.clone(), Batch::new(&self.opened.target), Vec::new());
+        // Once the lock is lost, an intent under this key may be the new holder's.
+        let is_settled = result.as_ref().err().is_none_or(|it| !it.may_have_been_stored());
+        if job.creates() && is_settled && (result.is_ok() || self.opened.provider.session().may_write().await)
+        {
+            batch.close_intent(&key);
+        }
+        match result {
+            Ok(reply) => {
+                let Verdict { applied, kept, wrong } = self.verify(&job, &reply);
+                let (id, owner) = (reply.id.clone(), self.opened.seller.owner.as_str().into());
+                let created_at = job.creates().then(Utc::now);
+                let record = Record { id, active: reply.is_active(), owner, applied, created_at };
+                if job.creates() || wrong.is_none() {
+                    batch.record(&key, &record);
+                    for alias in job.change.desired.iter().flat_map(|it| &it.aliases) {
+                        batch.record(alias, &Record { applied: None, ..record.clone() });
+                    }
+                }
+                notes.extend(
+                    kept.iter().map(|it| {
+                        Note::about(NoteType::Warning, &key, Some(&reply.id), it.describe_as_kept())
+                    }),
+                );
+                job.change.id = Some(reply.id);
+                match wrong {
+                    Some(field) => job.change.end(Outcome::Failed, field.describe_as_kept()),
+                    None => job.change.outcome = Outcome::Applied,
+                }
+            }
+            Err(Error { failure: Failure::Taken { holder }, message, .. }) => {
+                notes.push(Note::about(NoteType::Conflict, &key, holder.as_ref(), &message));
+                job.change.hold(Hold::Conflict, message);
+            }
+            Err(Error { failure: Failure::Stopped, message, .. }) => {
+                job.change.end(Outcome::Skipped, message)
+            }
+            Err(error) => job.change.end(Outcome::Failed, error.message),
+        }
+        if matches!(job.change.outcome, Outcome::Applied | Outcome::Failed) {
+            batch.log(&ChangeSummary::from(&job.change));
+        }
+        if let Err(error) = batch.commit(self.state).await {
+            let reason = format!("was {}, but that could not be recorded: {error}", job.change.outcome);
+            job.change.end(Outcome::Failed, reason);
+        }
+        Step::Ended(job, notes)
+    }
+}

@@ -1,0 +1,132 @@
+//! Reads an account until the picture is whole: nothing of ours may be missing from it, or it would be made again.
+
+use std::collections::{HashMap, HashSet};
+
+use chrono::Utc;
+use futures_util::future::try_join_all;
+
+use super::account::{Opened, another_account};
+use super::settle::settle;
+use super::{Engine, Error};
+use crate::catalog::Key;
+use crate::plan::{Applied, ChangeSummary, Desired, Note, NoteType, Record, Records, Remote, RemoteId};
+use crate::provider::{Scope, Snapshot};
+use crate::state::{Batch, Intent};
+
+/// How many of our objects to ask for by id before concluding that a new key opens another account.
+const PROOF_TRIES: usize = 3;
+
+impl Engine {
+    pub(super) async fn read(
+        &self,
+        opened: &Opened<'_>,
+        desired: &[Desired],
+        records: &Records,
+    ) -> Result<Snapshot, Error> {
+        let Opened { target, provider, .. } = opened;
+        let identify = async {
+            let identity = self.identify(opened, false).await?;
+            // At once where possible, so that a rival that is starting too sees the claim.
+            if identity.is_new && !identity.needs_proof {
+                self.state.bind(target, &identity.binding).await?;
+            }
+            Ok::<_, Error>(identity)
+        };
+        let (identity, snapshot) = tokio::join!(identify, provider.read(Scope::For { desired, records }));
+        let (identity, mut snapshot) = (identity?, snapshot?);
+
+        let unlisted = unlisted(desired, records, &snapshot.objects);
+        if identity.needs_proof {
+            let listed = snapshot.objects.iter().map(|it| &it.id).collect::<HashSet<_>>();
+            let mut proven = records.values().any(|record| listed.contains(&record.id));
+            for (key, record) in records.iter().take(PROOF_TRIES) {
+                proven = proven || provider.fetch(key.kind, &record.id).await?.is_some();
+            }
+            if !proven {
+                return Err(another_account(target, "none of the recorded objects is in it"));
+            }
+            self.state.bind(target, &identity.binding).await?;
+        }
+        self.refuse_shared_account(target, &identity.binding).await?;
+
+        let fetched =
+            try_join_all(unlisted.into_iter().map(|(id, key)| provider.fetch(key.kind, id))).await?;
+        snapshot.objects.extend(fetched.into_iter().flatten());
+        Ok(snapshot)
+    }
+
+    /// Finds out what became of the creates that an earlier process left in doubt, and adds them to the picture.
+    pub(super) async fn recover(
+        &self,
+        opened: &Opened<'_>,
+        desired: &[Desired],
+        records: &mut Records,
+        objects: &mut Vec<Remote>,
+    ) -> Result<(), Error> {
+        let Opened { seller, target, .. } = opened;
+        let mut intents = self.state.intents(target).await?;
+        let journalled = intents.len();
+        // What we created a moment ago and cannot find, even by id, is in the same doubt.
+        let is_recent = |record: &Record| {
+            record.created_at.is_some_and(|at| (Utc::now() - at).to_std().unwrap_or_default() < seller.settle)
+        };
+        if records.values().any(is_recent) {
+            let listed: HashSet<_> = objects.iter().map(|it| &it.id).collect();
+            let vanished = |it: &&Desired| {
+                records.get(&it.key).is_some_and(|it| is_recent(it) && it.active && !listed.contains(&it.id))
+            };
+            let recent = desired.iter().filter(vanished);
+            intents.extend(
+                recent.map(|desired| Intent { owner: seller.owner.clone(), desired: desired.clone() }),
+            );
+        }
+        if intents.is_empty() {
+            return Ok(());
+        }
+
+        tracing::info!(%target, creates = intents.len(), "looking for creates whose outcome is unknown");
+        let found = settle(opened, &intents, objects).await?;
+        let mut batch = Batch::new(target);
+        for (position, (intent, found)) in intents.iter().zip(found).enumerate() {
+            let key = &intent.desired.key;
+            batch.close_intent(key);
+            let Some(remote) = found else { continue };
+            if position < journalled
+                && remote.is_active()
+                && records.get(key).is_none_or(|it| it.id != remote.id)
+            {
+                let record = Record {
+                    id: remote.id.clone(),
+                    active: true,
+                    owner: intent.owner.as_str().into(),
+                    applied: Some(Applied::new(&intent.desired.content, Default::default())),
+                    created_at: Some(Utc::now()),
+                };
+                batch.record(key, &record).log(&ChangeSummary::recovered(&intent.desired, &remote.id));
+                records.insert(key.clone(), record);
+            }
+            objects.push(remote);
+        }
+        Ok(batch.commit(&self.state).await?)
+    }
+
+    /// What a dry run says in place of recovering.
+    pub(super) async fn notes_on_intents(&self, opened: &Opened<'_>) -> Result<Vec<Note>, Error> {
+        let message = "a create was cut short; the next apply looks for it before sending it again";
+        let intents = self.state.intents(&opened.target).await?;
+        Ok(intents.iter().map(|it| Note::about(NoteType::Warning, &it.desired.key, None, message)).collect())
+    }
+}
+
+/// The recorded and pinned objects that matter, and that the lists did not show.
+fn unlisted<'a>(
+    desired: &'a [Desired],
+    records: &'a Records,
+    listed: &[Remote],
+) -> HashMap<&'a RemoteId, &'a Key> {
+    let pinned = desired.iter().filter_map(|it| Some((it.pin.as_ref()?, &it.key)));
+    let wanted = desired.iter().filter_map(|it| Some((&records.get(&it.key)?.id, &it.key)));
+    let on_sale = records.iter().filter(|(_, record)| record.active).map(|(key, record)| (&record.id, key));
+    let listed: HashSet<_> = listed.iter().map(|it| &it.id).collect();
+    pinned.chain(wanted).chain(on_sale).filter(|(id, _)| !listed.contains(id)).collect()
+}

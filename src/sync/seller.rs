@@ -1,0 +1,95 @@
+//! A seller: one catalog, and the accounts that are to hold it.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use url::Url;
+
+use super::Secret;
+use crate::catalog::{Environment, ProviderName, Target};
+use crate::plan::Policy;
+use crate::source::{self, Audience, FileOptions, Loaded, Place, Problem, Problems, SellerRows, Severity};
+
+#[derive(Clone)]
+pub struct Seller {
+    pub id: String,
+    pub owner: String,
+    pub policy: Policy,
+    /// How long a list may lag behind a create.
+    pub settle: Duration,
+    pub catalog: CatalogSource,
+    /// Sorted, so sandbox comes before live.
+    pub accounts: Vec<Access>,
+}
+
+/// How to reach one of a seller's accounts.
+#[derive(Clone, Debug)]
+pub struct Access {
+    pub provider: ProviderName,
+    pub environment: Environment,
+    pub api_key: Secret,
+    pub webhook_secret: Option<Secret>,
+    /// Recurly only: a site in another region.
+    pub url: Option<Url>,
+}
+
+#[derive(Clone)]
+pub enum CatalogSource {
+    Files(PathBuf, FileOptions),
+    Rows(Arc<SellerRows>),
+    /// The settings and the database both define this seller.
+    Ambiguous(PathBuf),
+}
+
+impl Seller {
+    pub fn target(&self, access: &Access) -> Target {
+        Target { seller: self.id.clone(), provider: access.provider, environment: access.environment }
+    }
+
+    pub fn access(&self, provider: ProviderName, environment: Environment) -> Option<&Access> {
+        self.accounts.iter().find(|it| (it.provider, it.environment) == (provider, environment))
+    }
+
+    pub async fn load_catalog(&self) -> Result<Loaded, Problems> {
+        let has = |provider| self.accounts.iter().any(|it| it.provider == provider);
+        // With no account yet, the rules are those of the usual first one.
+        let audience = Audience {
+            paddle: has(ProviderName::Paddle) || self.accounts.is_empty(),
+            recurly: has(ProviderName::Recurly),
+            live: self.accounts.iter().any(|it| it.environment == Environment::Live)
+                || self.accounts.is_empty(),
+        };
+        let (source, id) = (self.catalog.clone(), self.id.clone());
+        let load = move || match source {
+            CatalogSource::Files(path, options) => source::load_files(&path, &options, audience),
+            CatalogSource::Rows(rows) => rows.catalog(audience),
+            CatalogSource::Ambiguous(path) => {
+                let message = format!(
+                    "the seller `{id}` is in both [[sellers]] and the database; remove one of the two"
+                );
+                Err(Problems {
+                    errors: vec![Problem::new(Severity::Error, Place::file(&path), message)],
+                    warnings: vec![],
+                })
+            }
+        };
+        tokio::task::spawn_blocking(load)
+            .await
+            .unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
+    }
+
+    /// Changes whenever the catalog does, or a key that is kept in a file beside it or in its rows.
+    pub fn source_stamp(&self) -> u64 {
+        match &self.catalog {
+            CatalogSource::Files(path, _) => {
+                self.accounts.iter().fold(source::stamp_files(path), |stamp, it| match &it.api_key {
+                    Secret::File(path) => stamp.rotate_left(1) ^ source::stamp_files(path),
+                    _ => stamp,
+                })
+            }
+            CatalogSource::Rows(rows) => rows.fingerprint(),
+            CatalogSource::Ambiguous(_) => 0,
+        }
+    }
+}
