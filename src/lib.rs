@@ -1,22 +1,19 @@
+//! Keeps Paddle and Recurly accounts equal to one catalog of products, prices and discounts.
+//!
+//! The product is the `catalog-sync` binary, and this library exports only its entry point.
+//! `docs/architecture.md` has the map.
+
+mod billing;
 mod catalog;
+mod cli;
+mod daemon;
+mod plan;
+mod provider;
+mod report;
+mod settings;
 mod simulator;
 mod source;
+mod state;
+mod sync;
 
-use clap::Parser;
-
-#[derive(Parser)]
-enum Command {
-    Simulate(simulator::Options),
-}
-
-#[tokio::main]
-pub async fn main() -> std::process::ExitCode {
-    let Command::Simulate(options) = Command::parse();
-    match simulator::serve(options).await {
-        Ok(()) => std::process::ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("{error}");
-            std::process::ExitCode::FAILURE
-        }
-    }
-}
+pub use cli::main;

@@ -1,3 +1,4 @@
+mod billing;
 mod simulator;
 mod sources;
 mod support;

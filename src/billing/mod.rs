@@ -1,0 +1,1 @@
+//! Bills orders at most once.

@@ -1,0 +1,52 @@
+use std::path::PathBuf;
+
+use super::context::{Context, Narrowing};
+use super::progress::showing_progress;
+use super::{Exit, Result, output};
+use crate::provider::Scope;
+use crate::provider::http::Control;
+use crate::report::counted;
+use crate::source;
+use crate::state::Absent;
+
+#[derive(clap::Args)]
+pub struct Import {
+    #[command(flatten)]
+    narrowing: Narrowing,
+    /// Write to this new file rather than to stdout
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+impl Import {
+    pub async fn run(self, context: &Context) -> Result {
+        let settings = context.settings()?;
+        let roster = settings.roster().await?;
+        let (seller, access) = self.narrowing.one_account(&roster).await?;
+        let engine = context.engine(&settings, roster, Absent::Create).await?;
+        let opened = engine.open(&seller, &access, Control::default()).await?;
+        let snapshot = showing_progress(&engine, opened.provider.read(Scope::Everything)).await?;
+
+        let translator = engine.providers.options.translator(access.provider);
+        let records = engine.state.records(&opened.target).await?;
+        let (catalog, notes) =
+            translator.import(snapshot.objects, &records, &seller.owner, access.environment);
+        let yaml = source::to_yaml(&catalog);
+        match &self.out {
+            Some(path) => output::create_file(path, &yaml)?,
+            None => output::print(&yaml)?,
+        }
+        notes.iter().for_each(|note| output::warning(note));
+        let counts = [
+            (catalog.products.len(), "product"),
+            (catalog.prices.len(), "price"),
+            (catalog.discounts.len(), "discount"),
+        ];
+        output::hint(&format!(
+            "Imported {} from {}.",
+            counts.map(|(count, noun)| counted(count, noun)).join(", "),
+            opened.target
+        ));
+        Ok(Exit::Done)
+    }
+}

@@ -1,0 +1,63 @@
+//! `init` and `schema`.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::{Exit, Result, output};
+use crate::{settings, source};
+
+#[derive(clap::Args)]
+pub struct Init {
+    /// Where to write the files
+    #[arg(default_value = ".")]
+    folder: PathBuf,
+}
+
+impl Init {
+    pub fn run(self) -> Result {
+        let settings = self.folder.join(settings::DEFAULT_FILE);
+        std::fs::create_dir_all(&self.folder)
+            .map_err(|error| format!("cannot make {}: {error}", self.folder.display()))?;
+        output::create_file(&settings, include_str!("../../config/starter/catalog-sync.toml"))?;
+        output::print(&format!("Wrote {}\n", settings.display()))?;
+        for (name, text) in [
+            ("catalog.yaml", include_str!("../../config/starter/catalog.yaml").into()),
+            ("catalog.schema.json", format!("{:#}\n", source::catalog_schema())),
+            ("catalog-sync.schema.json", format!("{:#}\n", settings::schema().as_value())),
+        ] {
+            let path = self.folder.join(name);
+            let verb =
+                if path.exists() { "Kept" } else { output::create_file(&path, &text).map(|()| "Wrote")? };
+            output::print(&format!("{verb} {}\n", path.display()))?;
+        }
+        output::print(
+            "\nNext:\n  1. Edit catalog.yaml.\n  2. export PADDLE_SANDBOX_API_KEY=pdl_sdbx_apikey_…\n  \
+             3. catalog-sync doctor, then plan, then apply\n",
+        )?;
+        Ok(Exit::Done)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Schema {
+    /// Without it, both are printed, as {"catalog": …, "settings": …}
+    which: Option<Which>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Which {
+    Catalog,
+    Settings,
+}
+
+impl Schema {
+    pub fn run(self) -> Result {
+        output::print_json(&match self.which {
+            Some(Which::Catalog) => source::catalog_schema(),
+            Some(Which::Settings) => settings::schema().into(),
+            None => json!({ "catalog": source::catalog_schema(), "settings": settings::schema() }),
+        })?;
+        Ok(Exit::Done)
+    }
+}

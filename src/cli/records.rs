@@ -1,0 +1,227 @@
+//! The commands that work on the state alone, with no network.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use secrecy::SecretString;
+use serde_json::json;
+
+use super::context::{Context, Narrowing};
+use super::output::{self, Format};
+use super::{Exit, Result};
+use crate::catalog::Selection;
+use crate::report::table::table;
+use crate::report::{describe_field, gist, ids};
+use crate::source::suggest;
+use crate::state::{Absent, HistoryEntry, HistoryQuery, LastPass, Location, State};
+
+/// Opens the state for reading, and refuses a seller that neither it nor the settings know.
+async fn open(context: &Context, narrowing: &Narrowing) -> Result<Arc<State>> {
+    let settings = context.settings()?;
+    let state = context.state(&settings, Absent::Pretend).await?;
+    let listed = settings.listed_sellers()?;
+    for id in narrowing.seller.iter().filter(|id| !listed.iter().any(|seller| seller.id == **id)) {
+        if state.targets(&Selection::seller(id)).await?.is_empty() {
+            let advice = suggest::closest(id, listed.iter().map(|it| &*it.id))
+                .map(|it| format!("; did you mean `{it}`?"));
+            return Err(
+                format!("nothing is recorded for a seller `{id}`{}", advice.unwrap_or_default()).into()
+            );
+        }
+    }
+    Ok(state)
+}
+
+fn finish(is_empty: bool) -> Exit {
+    if is_empty {
+        output::hint(&"Nothing is recorded yet: `catalog-sync apply` does that.");
+    }
+    Exit::Done
+}
+
+fn moment(time: Option<DateTime<Utc>>) -> String {
+    time.map_or("never".into(), |time| time.format("%Y-%m-%d %H:%M:%SZ").to_string())
+}
+
+#[derive(clap::Args)]
+pub struct Ids {
+    #[command(flatten)]
+    narrowing: Narrowing,
+    #[arg(long, short, value_enum, default_value_t)]
+    format: IdsFormat,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum IdsFormat {
+    #[default]
+    Text,
+    Json,
+    Csv,
+    /// NAME=id lines
+    Env,
+    /// A TypeScript module
+    Ts,
+}
+
+impl Ids {
+    pub async fn run(self, context: &Context) -> Result {
+        let entries = open(context, &self.narrowing).await?.ids(&self.narrowing.selection()).await?;
+        let naming = ids::Naming {
+            seller: entries.iter().any(|entry| entry.seller != entries[0].seller),
+            environment: self.narrowing.environment.is_none(),
+        };
+        match self.format {
+            IdsFormat::Text => output::print(&ids::text(&entries)),
+            IdsFormat::Json => output::print_json(&entries),
+            IdsFormat::Csv => output::print(&ids::csv(&entries)?),
+            IdsFormat::Env => output::print(&ids::env(&entries, naming)),
+            IdsFormat::Ts => output::print(&ids::typescript(&entries, naming)),
+        }?;
+        Ok(finish(entries.is_empty()))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Status {
+    #[command(flatten)]
+    narrowing: Narrowing,
+    #[arg(long, short, value_enum, default_value_t)]
+    format: Format,
+}
+
+impl Status {
+    pub async fn run(self, context: &Context) -> Result {
+        let passes = open(context, &self.narrowing).await?.last_passes(&self.narrowing.selection()).await?;
+        let row = |pass: &LastPass| {
+            let (target, status) = (pass.summary.target().to_string(), pass.summary.status.to_string());
+            let approval = pass.summary.digest.as_ref().filter(|_| pass.summary.needs_approval);
+            let approval =
+                approval.map(|digest| format!("; approve with --approve {digest}")).unwrap_or_default();
+            [
+                target,
+                status,
+                moment(pass.checked_at),
+                moment(pass.succeeded_at),
+                gist(&pass.summary) + &approval,
+            ]
+        };
+        match self.format {
+            Format::Text => output::print(&table(
+                ["account", "status", "checked", "last success", "detail"],
+                passes.iter().map(row),
+            )),
+            Format::Json => output::print_json(&json!({ "version": 1, "targets": passes })),
+        }?;
+        Ok(finish(passes.is_empty()))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct History {
+    #[command(flatten)]
+    narrowing: Narrowing,
+    /// Only the objects with this external id
+    #[arg(long, value_name = "ID")]
+    external_id: Option<String>,
+    /// How many changes to list, newest first
+    #[arg(long, short = 'n', default_value_t = 200)]
+    limit: u32,
+    #[arg(long, short, value_enum, default_value_t)]
+    format: Format,
+}
+
+impl History {
+    pub async fn run(self, context: &Context) -> Result {
+        let selection = self.narrowing.selection();
+        let query = HistoryQuery {
+            selection: &selection,
+            external_id: self.external_id.as_deref(),
+            limit: self.limit,
+        };
+        let entries = open(context, &self.narrowing).await?.history(&query).await?;
+        let row = |HistoryEntry { at, target, change }: &HistoryEntry| {
+            let fields =
+                change.fields.iter().map(|it| format!("{}: {}", it.field, describe_field(change.action, it)));
+            let detail = change.reason.iter().cloned().chain(fields).collect::<Vec<_>>().join("; ");
+            let object = format!("{} {}", change.kind, change.external_id);
+            [
+                moment(Some(*at)),
+                target.to_string(),
+                change.action.to_string(),
+                object,
+                change.outcome.to_string(),
+                detail,
+            ]
+        };
+        match self.format {
+            Format::Text => output::print(&table(
+                ["time", "account", "action", "object", "outcome", "detail"],
+                entries.iter().map(row),
+            )),
+            Format::Json => output::print_json(&json!({ "version": 1, "changes": entries })),
+        }?;
+        if entries.len() == self.limit as usize {
+            output::hint(&"There may be older changes: --limit shows more.");
+        }
+        Ok(finish(entries.is_empty() && self.external_id.is_none()))
+    }
+}
+
+#[derive(clap::Args)]
+#[command(mut_arg("seller", |arg| arg.required(true)), mut_arg("environment", |arg| arg.required(true)))]
+pub struct Rebind {
+    #[command(flatten)]
+    narrowing: Narrowing,
+}
+
+impl Rebind {
+    pub async fn run(self, context: &Context) -> Result {
+        let (state, patience) =
+            (open(context, &self.narrowing).await?, context.settings()?.tuning().lock_wait);
+        let targets = state.targets(&self.narrowing.selection()).await?;
+        let [target] = &targets[..] else {
+            return Err(format!(
+                "{} recorded accounts match, where it must be one; see `catalog-sync status`",
+                targets.len()
+            )
+            .into());
+        };
+        let _lock = state.lock(&target.to_string(), patience).await?;
+        state.unbind(target).await?;
+        output::hint(&format!(
+            "Forgot the account and the ids of {target}. Run `catalog-sync plan` before the next apply."
+        ));
+        Ok(Exit::Done)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct CopyState {
+    /// postgres://…. Stop every daemon and job on the SQLite state first
+    #[arg(long, value_name = "URL", env = "CATALOG_SYNC_COPY_TO", hide_env_values = true)]
+    to: String,
+}
+
+impl CopyState {
+    pub async fn run(self, context: &Context) -> Result {
+        let settings = context.settings()?;
+        match settings.state().await? {
+            Location::Sqlite(path) if path.exists() => {}
+            Location::Sqlite(path) => {
+                return Err(format!("there is no state at {} to copy", path.display()).into());
+            }
+            Location::Postgres(_) => {
+                return Err("the `state` setting must still name the SQLite file to copy".into());
+            }
+        }
+        let from = context.state(&settings, Absent::Create).await?;
+        let into = State::open(&Location::Postgres(SecretString::from(self.to)), Absent::Create).await?;
+        let counts = from.copy_into(&into).await?;
+        output::print(&table(
+            ["table", "rows"],
+            counts.into_iter().map(|(table, rows)| [table, rows.to_string()]),
+        ))?;
+        output::hint(&"Now set `state` to the PostgreSQL URL. The SQLite file is unchanged.");
+        Ok(Exit::Done)
+    }
+}

@@ -1,0 +1,28 @@
+use super::context::{Context, Narrowing, stop_signal};
+use super::{Exit, Result};
+use crate::daemon::{self, Duties};
+use crate::state::Absent;
+
+#[derive(clap::Args)]
+pub struct Run {
+    #[command(flatten)]
+    narrowing: Narrowing,
+    /// Only report drift; write nothing to a provider
+    #[arg(long)]
+    dry_run: bool,
+}
+
+impl Run {
+    pub async fn run(self, context: &Context) -> Result {
+        let settings = context.settings()?;
+        let (options, roster) = (settings.daemon()?, settings.roster().await?);
+        // A database may be down or empty for now, and the daemon waits for it. The settings will not change.
+        if roster.database.is_none() {
+            self.narrowing.sellers_with_accounts(&roster).await?;
+        }
+        let engine = context.engine(&settings, roster, Absent::Create).await?;
+        let duties = Duties { selection: self.narrowing.selection(), dry_run: self.dry_run };
+        daemon::run(engine, options, duties, stop_signal()?).await?;
+        Ok(Exit::Done)
+    }
+}

@@ -1,0 +1,261 @@
+//! `plan` and `apply`.
+
+use std::io::{IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use tokio_util::sync::CancellationToken;
+
+use super::context::{Context, Narrowing, stop_signal};
+use super::progress::showing_progress;
+use super::{Exit, Result, output};
+use crate::plan::{Digest, Outcome, Standing, Summary};
+use crate::provider::http::Control;
+use crate::report::{self, Report};
+use crate::state::Absent;
+use crate::sync::{Engine, Mode, Request, SavedPlan, Seller};
+
+#[derive(clap::Args)]
+pub struct Plan {
+    #[command(flatten)]
+    common: Common,
+    /// Save the plan, for `apply --plan`
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct Apply {
+    #[command(flatten)]
+    common: Common,
+    /// Do not ask first; it asks only at a terminal
+    #[arg(long, short)]
+    yes: bool,
+    /// Change nothing: the same as `plan`
+    #[arg(long)]
+    dry_run: bool,
+    /// Do exactly what this saved plan says, or refuse if an account has moved
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["prune", "adopt"])]
+    plan: Option<PathBuf>,
+    /// Release the held changes that have this digest; repeat for more accounts
+    #[arg(long, value_name = "DIGEST", value_delimiter = ',')]
+    approve: Vec<Digest>,
+}
+
+#[derive(clap::Args)]
+struct Common {
+    #[command(flatten)]
+    narrowing: Narrowing,
+    /// Archive our objects that are no longer in the catalog
+    #[arg(long)]
+    prune: bool,
+    /// Take over unmarked objects that look like the catalog's
+    #[arg(long)]
+    adopt: bool,
+    #[arg(long, short, value_enum, default_value_t)]
+    format: Format,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    #[default]
+    Text,
+    Json,
+    /// For a pull-request comment
+    Markdown,
+    /// One self-contained page
+    Html,
+}
+
+impl Plan {
+    pub async fn run(self, context: &Context) -> Result {
+        let job = Job::new(context, self.common).await?;
+        let (report, saved) = job.sweep(Request { keep_reviewed: self.out.is_some(), ..job.request() }).await;
+        job.print(&report)?;
+        match (self.out, exit_code(&report)) {
+            (Some(path), Exit::Failed) => {
+                output::warning(&format!("the plan is incomplete, so {} was not written", path.display()))
+            }
+            (Some(path), _) => {
+                save(&saved, &path).map_err(|error| format!("cannot write {}: {error}", path.display()))?
+            }
+            (None, _) => {}
+        }
+        Ok(exit_code(&report))
+    }
+}
+
+/// Whole or not at all.
+fn save(plan: &SavedPlan, path: &Path) -> std::io::Result<()> {
+    let mut file =
+        tempfile::NamedTempFile::new_in(Path::new(".").join(path).parent().unwrap_or(Path::new(".")))?;
+    file.write_all(&serde_json::to_vec(plan)?)?;
+    Ok(file.persist(path).map(drop)?)
+}
+
+impl Apply {
+    pub async fn run(self, context: &Context) -> Result {
+        let reviewed = self.plan.as_deref().map(SavedPlan::load).transpose()?.map(Arc::new);
+        let mut job = Job::new(context, self.common).await?;
+        if let Some(saved) = &reviewed {
+            job.follow(saved)?;
+        }
+        let mut request = Request { approvals: self.approve, reviewed, ..job.request() };
+
+        let asks = !self.yes
+            && self.plan.is_none()
+            && std::io::stdin().is_terminal()
+            && std::io::stderr().is_terminal();
+        if asks && !self.dry_run {
+            let (preview, saved) = job.sweep(Request { keep_reviewed: true, ..request.clone() }).await;
+            if preview.targets.iter().any(|target| target.count(Outcome::Planned) > 0) {
+                write!(anstream::stderr(), "{}", report::text(&preview))?;
+                if !confirmed(&job.stop).await? {
+                    return Err("nothing was applied".into());
+                }
+            }
+            // What was shown is what is applied. An account that could not be planned stays as it was reported.
+            job.carried_over =
+                preview.targets.into_iter().filter(|it| saved.get(&it.target()).is_none()).collect();
+            request.reviewed = Some(Arc::new(saved));
+        }
+
+        let approvals = request.approvals.clone();
+        let (report, _) =
+            job.sweep(Request { mode: if self.dry_run { Mode::Plan } else { Mode::Apply }, ..request }).await;
+        job.print(&report)?;
+        if !approvals.is_empty() && report.targets.iter().any(|target| target.needs_approval) {
+            output::warning(&"some held changes have another digest than was approved; review them again");
+        }
+        Ok(exit_code(&report))
+    }
+}
+
+async fn confirmed(stop: &CancellationToken) -> Result<bool> {
+    write!(anstream::stderr(), "\nApply these changes? [y/N] ")?;
+    let line = tokio::task::spawn_blocking(|| std::io::stdin().lines().next());
+    let answer = stop.run_until_cancelled(line).await.transpose()?.flatten().transpose()?.unwrap_or_default();
+    Ok(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
+}
+
+fn exit_code(report: &Report) -> Exit {
+    let has = |standing| report.count(standing) > 0;
+    match report.applied {
+        _ if has(Standing::Failed) || report.error.is_some() => Exit::Failed,
+        true if has(Standing::Held) => Exit::Held,
+        false if has(Standing::Held) || has(Standing::Drifted) => Exit::Changes,
+        _ => Exit::Done,
+    }
+}
+
+struct Job<'a> {
+    context: &'a Context,
+    common: Common,
+    engine: Arc<Engine>,
+    sellers: Vec<Seller>,
+    source_error: Option<String>,
+    carried_over: Vec<Summary>,
+    stop: CancellationToken,
+}
+
+impl<'a> Job<'a> {
+    async fn new(context: &'a Context, common: Common) -> Result<Self> {
+        let settings = context.settings()?;
+        let roster = settings.roster().await?;
+        let sellers = common.narrowing.sellers_with_accounts(&roster).await?;
+        Ok(Self {
+            engine: context.engine(&settings, roster, Absent::Create).await?,
+            source_error: sellers.failure.map(|error| error.to_string()),
+            sellers: sellers.found,
+            carried_over: Vec::new(),
+            stop: stop_signal()?,
+            context,
+            common,
+        })
+    }
+
+    fn request(&self) -> Request {
+        Request {
+            scope: self.common.narrowing.scope(),
+            prune: self.common.prune.then_some(true),
+            adopt: self.common.adopt.then_some(true),
+            control: Control { stop: self.stop.clone(), ..Control::default() },
+            ..Request::default()
+        }
+    }
+
+    /// Checks that the saved plan can be followed, and takes on its flags for the approval command.
+    fn follow(&mut self, saved: &SavedPlan) -> Result<()> {
+        let selection = self.common.narrowing.selection();
+        let chosen: Vec<_> = saved.targets().iter().filter(|it| selection.includes(&it.target)).collect();
+        for reviewed in &chosen {
+            let target = &reviewed.target;
+            let seller = self
+                .sellers
+                .binary_search_by(|seller| seller.id.cmp(&target.seller))
+                .ok()
+                .map(|at| &self.sellers[at]);
+            let seller = seller.filter(|seller| seller.access(target.provider, target.environment).is_some());
+            let seller =
+                seller.ok_or_else(|| format!("the plan is for {target}, which the settings do not have"))?;
+            self.common.prune |= reviewed.policy.prune && !seller.policy.prune;
+            self.common.adopt |= reviewed.policy.adopt && !seller.policy.adopt;
+        }
+        if chosen.is_empty() { Err("the saved plan has none of the chosen accounts".into()) } else { Ok(()) }
+    }
+
+    async fn sweep(&self, request: Request) -> (Report, SavedPlan) {
+        let outcomes = showing_progress(&self.engine, self.engine.sweep(&self.sellers, &request)).await;
+        let (mut targets, reviewed): (Vec<_>, Vec<_>) =
+            outcomes.into_iter().map(|it| (it.summary, it.reviewed)).unzip();
+        targets.extend(self.carried_over.iter().cloned());
+        targets.sort_by_cached_key(Summary::target);
+
+        let mut report = Report::new(targets, request.mode == Mode::Apply);
+        report.error = self.source_error.clone();
+        let by_seller = report.targets.chunk_by(|a, b| a.seller == b.seller);
+        report.approve = by_seller.filter_map(|targets| self.approval_command(targets)).collect();
+        (report, SavedPlan::new(reviewed.into_iter().flatten().collect()))
+    }
+
+    /// For one seller. It repeats every flag that shaped the plan, or the digest would not match.
+    fn approval_command(&self, targets: &[Summary]) -> Option<String> {
+        let Common { narrowing, prune, adopt, .. } = &self.common;
+        let digests: Vec<_> =
+            targets.iter().filter(|it| it.needs_approval).filter_map(|it| it.digest.as_ref()).collect();
+        let mut words = vec!["catalog-sync apply".to_owned()];
+        words.extend(self.context.config.iter().map(|path| flag("config", &path.to_string_lossy())));
+        words.push(flag("seller", &targets.first().filter(|_| !digests.is_empty())?.seller));
+        words.extend(narrowing.provider.map(|provider| flag("provider", provider.as_str())));
+        words.extend(narrowing.environment.map(|environment| flag("environment", environment.as_str())));
+        words.extend(prune.then(|| "--prune".into()).into_iter().chain(adopt.then(|| "--adopt".into())));
+        words.extend(digests.iter().map(|digest| flag("approve", digest.as_str())));
+        Some(words.join(" "))
+    }
+
+    fn print(&self, report: &Report) -> Result<()> {
+        match self.common.format {
+            Format::Text => output::print_styled(&report::text(report)),
+            Format::Json => output::print_json(report),
+            Format::Markdown => output::print(&report::markdown(report)),
+            Format::Html => output::print(&report::html::page(report, chrono::Utc::now())),
+        }?;
+        // Whoever sent the result to a file or a program still has to learn that it went wrong.
+        if let Some(error) =
+            report.error.as_ref().or(report.targets.iter().find_map(|target| target.error.as_ref()))
+            && !(self.common.format == Format::Text && std::io::stdout().is_terminal())
+        {
+            output::error(error);
+        }
+        Ok(())
+    }
+}
+
+/// Quoted for a POSIX shell.
+fn flag(name: &str, value: &str) -> String {
+    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "_-./@+:".contains(letter);
+    match value.chars().all(is_plain) && !value.starts_with('-') {
+        true => format!("--{name} {value}"),
+        false => format!("--{name}='{}'", value.replace('\'', r"'\''")),
+    }
+}

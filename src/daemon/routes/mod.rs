@@ -1,0 +1,105 @@
+//! The HTTP API. `openapi.json` describes it.
+
+mod access;
+mod orders;
+mod page;
+mod sellers;
+mod webhooks;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::{DefaultBodyLimit, State};
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
+use axum::middleware::from_fn_with_state;
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use serde_json::json;
+
+use super::Daemon;
+use crate::source::DatabaseError;
+use crate::state;
+
+const LARGEST_BODY: usize = 1 << 20;
+
+type Shared = State<Arc<Daemon>>;
+
+pub(super) fn router(daemon: Arc<Daemon>) -> Router {
+    let reading = Router::new()
+        .route("/", get(page::status))
+        .route("/v1/sellers", get(sellers::list))
+        .route("/v1/sellers/{id}", get(sellers::show))
+        .route("/v1/sellers/{id}/ids", get(sellers::ids))
+        .route_layer(from_fn_with_state(daemon.clone(), access::to_read));
+    let acting = Router::new()
+        .route("/v1/sellers/{id}/sync", post(sellers::sync))
+        .route("/v1/sellers/{id}/approve", post(sellers::approve))
+        .route("/v1/sellers/{id}/orders", post(orders::place))
+        .route_layer(from_fn_with_state(daemon.clone(), access::to_act));
+    Router::new()
+        .route("/healthz", get(async || "ok\n"))
+        .route("/readyz", get(readiness))
+        .route("/metrics", get(metrics))
+        .route(
+            "/openapi.json",
+            get(async || ([(CONTENT_TYPE, "application/json")], include_str!("openapi.json"))),
+        )
+        .route("/sign-in", post(access::sign_in))
+        .route("/webhooks/{provider}/{seller}/{environment}", post(webhooks::receive))
+        .merge(reading)
+        .merge(acting)
+        .fallback(async || Problem(StatusCode::NOT_FOUND, "no such route; /openapi.json lists them".into()))
+        .layer(DefaultBodyLimit::max(LARGEST_BODY))
+        .with_state(daemon)
+}
+
+/// An error reply: `{"error": "…"}`.
+struct Problem(StatusCode, String);
+
+impl Problem {
+    fn no_seller(id: &str) -> Self {
+        Self(StatusCode::NOT_FOUND, format!("there is no seller `{id}`"))
+    }
+
+    fn unavailable(cause: impl ToString) -> Self {
+        Self(StatusCode::SERVICE_UNAVAILABLE, cause.to_string())
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        (self.0, Json(json!({ "error": self.1 }))).into_response()
+    }
+}
+
+impl From<state::Error> for Problem {
+    fn from(error: state::Error) -> Self {
+        Self::unavailable(error)
+    }
+}
+
+impl From<DatabaseError> for Problem {
+    fn from(error: DatabaseError) -> Self {
+        Self::unavailable(error)
+    }
+}
+
+/// A failing seller does not count: taking the daemon out of service would help nobody.
+async fn readiness(State(daemon): Shared) -> Result<&'static str, Problem> {
+    let state = tokio::time::timeout(Duration::from_secs(3), daemon.engine.state.ping()).await;
+    match () {
+        () if daemon.stop.is_cancelled() => Err(Problem::unavailable("stopping")),
+        () if !matches!(state, Ok(Ok(()))) => Err(Problem::unavailable("the state cannot be read")),
+        () if daemon.sources.database_up() != Some(true) && daemon.sources.ids().is_empty() => {
+            Err(Problem::unavailable("the sellers have not been read yet"))
+        }
+        () => Ok("ready\n"),
+    }
+}
+
+async fn metrics(State(daemon): Shared) -> Result<impl IntoResponse, Problem> {
+    let text = daemon.metrics().await.map_err(Problem::unavailable)?;
+    Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
+}

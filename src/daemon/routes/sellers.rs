@@ -1,0 +1,199 @@
+//! `/v1/sellers`: status, ids, sync and approve.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Json;
+use axum::body::Bytes;
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use tokio::sync::oneshot;
+
+use super::{Daemon, Problem, Shared};
+use crate::catalog::{Environment, ProviderName, Scope, Selection, Target};
+use crate::daemon::Work;
+use crate::plan::{Digest, IdEntry, Standing};
+use crate::sync::Outcome;
+
+/// After this a waiting caller is told that its sync is still queued.
+const LONGEST_WAIT: Duration = Duration::from_secs(120);
+
+#[derive(Deserialize)]
+pub(super) struct Search {
+    /// A part of the seller's id, in any case.
+    #[serde(default)]
+    pub q: String,
+    pub status: Option<Standing>,
+    pub page: Option<usize>,
+    pub per_page: Option<usize>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Listing {
+    version: u32,
+    pub sellers: Vec<Row>,
+    pub total: usize,
+    pub page: usize,
+    pub pages: usize,
+    /// Over all accounts, whatever the search.
+    pub counts: HashMap<Standing, usize>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Row {
+    pub id: String,
+    /// The worst of its targets'. Null before the first pass.
+    status: Option<Standing>,
+    pub targets: Vec<TargetRow>,
+}
+
+#[derive(Serialize)]
+pub(super) struct TargetRow {
+    #[serde(flatten)]
+    pub target: Target,
+    status: Option<Standing>,
+}
+
+impl Daemon {
+    /// Problems first.
+    pub(super) async fn listing(&self, search: &Search) -> Result<Listing, Problem> {
+        let selection = &self.duties.selection;
+        let standings: HashMap<_, _> = self.engine.state.standings(selection).await?.into_iter().collect();
+        let rows = self.sources.all().into_iter().map(|seller| {
+            let targets =
+                seller.accounts.iter().map(|it| seller.target(it)).filter(|it| selection.includes(it));
+            let targets: Vec<_> = targets
+                .map(|target| TargetRow { status: standings.get(&target).copied().flatten(), target })
+                .collect();
+            Row { id: seller.id.clone(), status: targets.iter().filter_map(|it| it.status).min(), targets }
+        });
+        let mut rows: Vec<_> = rows.collect();
+        let count = |standing| {
+            rows.iter().flat_map(|row| &row.targets).filter(|it| it.status == Some(standing)).count()
+        };
+        let counts = Standing::ALL.iter().map(|&standing| (standing, count(standing))).collect();
+
+        let wanted = search.q.trim().to_lowercase();
+        let has_status =
+            |row: &Row| search.status.is_none() || row.targets.iter().any(|it| it.status == search.status);
+        rows.retain(|row| has_status(row) && row.id.to_lowercase().contains(&wanted));
+        rows.sort_by_key(|row| row.status.unwrap_or(Standing::InSync));
+        let (total, per_page) = (rows.len(), search.per_page.unwrap_or(100).clamp(1, 1000));
+        let (page, pages) = (search.page.unwrap_or(1).max(1), total.div_ceil(per_page).max(1));
+        let sellers = rows.into_iter().skip((page - 1).saturating_mul(per_page)).take(per_page).collect();
+        Ok(Listing { version: 1, sellers, total, page, pages, counts })
+    }
+
+    fn selection_of(&self, id: &str, scope: Scope) -> Result<Selection, Problem> {
+        self.sources.get(id).ok_or_else(|| Problem::no_seller(id))?;
+        Ok(Selection { sellers: vec![id.into()], scope })
+    }
+
+    /// Reads the seller afresh and has all its accounts listed. `None` if that takes too long to wait for.
+    async fn sync_now(
+        &self,
+        id: &str,
+        approvals: Vec<Digest>,
+        wait: bool,
+    ) -> Result<Option<Arc<Vec<Outcome>>>, Problem> {
+        self.refresh(id).await?.ok_or_else(|| Problem::no_seller(id))?;
+        let (waiter, outcomes) = oneshot::channel();
+        self.queue.push(
+            id,
+            Work { force: Some(Scope::default()), approvals, waiters: vec![waiter], ..Work::urgent() },
+        );
+        if !wait {
+            return Ok(None);
+        }
+        match self.stop.run_until_cancelled(tokio::time::timeout(LONGEST_WAIT, outcomes)).await {
+            Some(Ok(Ok(outcomes))) => Ok(Some(outcomes)),
+            Some(Err(_too_long)) => Ok(None),
+            Some(Ok(Err(_))) | None => Err(Problem::unavailable("the sync was cut short; ask again")),
+        }
+    }
+
+    async fn reply(&self, id: &str, outcomes: Option<&Vec<Outcome>>) -> Result<Response, Problem> {
+        let Some(outcomes) = outcomes else {
+            return Ok((StatusCode::ACCEPTED, Json(json!({ "version": 1, "queued": true }))).into_response());
+        };
+        let targets: Vec<_> = outcomes.iter().map(|outcome| &outcome.summary).collect();
+        let ids = self.engine.state.ids(&Selection::seller(id)).await?;
+        Ok(Json(json!({ "version": 1, "targets": targets, "ids": ids })).into_response())
+    }
+}
+
+pub(super) async fn list(
+    State(daemon): Shared,
+    Query(search): Query<Search>,
+) -> Result<Json<Listing>, Problem> {
+    daemon.listing(&search).await.map(Json)
+}
+
+pub(super) async fn show(
+    State(daemon): Shared,
+    Path(id): Path<String>,
+) -> Result<impl IntoResponse, Problem> {
+    let targets = daemon.engine.state.last_passes(&daemon.selection_of(&id, Scope::default())?).await?;
+    let status = targets.iter().map(|pass| pass.summary.status).min();
+    Ok(Json(json!({ "version": 1, "id": id, "status": status, "targets": targets })))
+}
+
+#[derive(Deserialize)]
+pub(super) struct Narrowing {
+    provider: Option<ProviderName>,
+    environment: Option<Environment>,
+}
+
+pub(super) async fn ids(
+    State(daemon): Shared,
+    Path(id): Path<String>,
+    Query(only): Query<Narrowing>,
+) -> Result<Json<Vec<IdEntry>>, Problem> {
+    let selection =
+        daemon.selection_of(&id, Scope { provider: only.provider, environment: only.environment })?;
+    Ok(Json(daemon.engine.state.ids(&selection).await?))
+}
+
+#[derive(Deserialize)]
+pub(super) struct Waiting {
+    #[serde(default)]
+    wait: bool,
+}
+
+pub(super) async fn sync(
+    State(daemon): Shared,
+    Path(id): Path<String>,
+    Query(query): Query<Waiting>,
+) -> Result<Response, Problem> {
+    daemon.reply(&id, daemon.sync_now(&id, Vec::new(), query.wait).await?.as_deref()).await
+}
+
+#[derive(Deserialize)]
+struct Approval {
+    digest: Digest,
+}
+
+pub(super) async fn approve(
+    State(daemon): Shared,
+    Path(id): Path<String>,
+    body: Bytes,
+) -> Result<Response, Problem> {
+    let Approval { digest } = serde_json::from_slice(&body).map_err(|error| {
+        Problem(StatusCode::BAD_REQUEST, format!("the body must be {{\"digest\": \"…\"}}: {error}"))
+    })?;
+    if daemon.duties.dry_run {
+        return Err(Problem(StatusCode::CONFLICT, "this daemon is a dry run, and applies nothing".into()));
+    }
+    let outcomes = daemon.sync_now(&id, vec![digest.clone()], true).await?;
+    let settles =
+        |it: &Outcome| it.approved_by.as_ref() == Some(&digest) || it.summary.status == Standing::Failed;
+    if outcomes.as_ref().is_some_and(|outcomes| !outcomes.iter().any(settles)) {
+        let message = "no account of this seller has changes with that digest now; review them again";
+        return Err(Problem(StatusCode::CONFLICT, message.into()));
+    }
+    daemon.reply(&id, outcomes.as_deref()).await
+}

@@ -1,0 +1,48 @@
+//! One self-contained page, without scripts. The daemon's status page uses its parts.
+
+use askama::Template;
+use chrono::{DateTime, Utc};
+
+use super::{
+    Report, counted, describe_cause, describe_standing, gist, problems_first, shown, telling_fields,
+};
+use crate::plan::{Action, ChangeSummary, Standing, Summary};
+
+pub const STYLE: &str = include_str!("style.css");
+
+/// Beyond this many accounts with something to show, each starts folded.
+const FEW_TARGETS: usize = 10;
+
+#[derive(Template)]
+#[template(config = "src/askama.toml", path = "report/report.html")]
+struct Page<'a> {
+    report: &'a Report,
+    made_at: DateTime<Utc>,
+    news: Vec<&'a Summary>,
+    quiet: Vec<&'a Summary>,
+}
+
+/// A target's error, changes and notes.
+#[derive(Template)]
+#[template(config = "src/askama.toml", path = "report/details.html")]
+pub struct Details<'a>(pub &'a Summary);
+
+#[derive(Template)]
+#[template(config = "src/askama.toml", path = "report/change.html")]
+pub struct Change<'a>(pub &'a ChangeSummary);
+
+#[derive(Template)]
+#[template(
+    source = r#"<span class="badge {{ self.0 }}">{{ self::describe_standing(*self.0) }}</span>"#,
+    ext = "html"
+)]
+pub struct Badge(pub Standing);
+
+impl askama::filters::HtmlSafe for Details<'_> {}
+impl askama::filters::HtmlSafe for Change<'_> {}
+impl askama::filters::HtmlSafe for Badge {}
+
+pub fn page(report: &Report, made_at: DateTime<Utc>) -> String {
+    let (news, quiet) = problems_first(&report.targets);
+    Page { report, made_at, news, quiet }.to_string()
+}
