@@ -158,8 +158,12 @@ impl Table {
                 .iter()
                 .find(|cell| matches!(cell.meaning, Meaning::Field(field) if field.name == "external_id"));
             ids.extend(id.map(|id| (line, id.text.into())));
-            objects.push(values::object(&mut cells, &row, Position { line, column: 0 }));
+            objects
+                .push((id.map(|id| id.text), values::object(&mut cells, &row, Position { line, column: 0 })));
         }
+        // A database may give the same rows in any order, and they must make the same catalog.
+        objects.sort_by_key(|(id, _)| *id);
+        let objects: Vec<_> = objects.into_iter().map(|(_, object)| object).collect();
         let document = cells.document([(query.as_str(), &objects)]);
         let origin = Origin::Query { query: query.as_str(), columns: names.clone(), ids };
         Some(cells.arena.finish(vec![document], origin, report))

@@ -1,5 +1,6 @@
 //! Promises about the model that a source gives, which the binary's output shows only in part.
 
+mod changes;
 mod generated;
 mod round_trip;
 mod spellings;
