@@ -60,8 +60,9 @@ fn parse(path: &Path, options: &FileOptions, report: &Report) -> Option<Vec<Tree
         None
     };
     let decode = || {
-        let decoded =
-            text::decode_file(path, options.encoding.as_deref()).map_err(|error| report.add(error)).ok()?;
+        let decoded = text::read_catalog_text(path, options.encoding.as_deref())
+            .map_err(|error| report.add(error))
+            .ok()?;
         decoded.warning.into_iter().for_each(|warning| report.add(warning));
         Some(decoded.text)
     };

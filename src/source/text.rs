@@ -14,7 +14,8 @@ pub(super) const MAX_FILE_BYTES: u64 = 512 << 20;
 /// Reads a file in any encoding, with `\n` for every line ending. `encoding` names the code page of
 /// a file that is not Unicode. No problem quotes the content, which may hold keys.
 pub fn read_text(path: &Path, encoding: Option<&str>) -> Result<String, Problem> {
-    decode_file(path, encoding).map(|decoded| decoded.text)
+    // The settings cannot name their own code page, so the advice for catalogs does not apply.
+    decode_file(path, encoding, |_| "save it as UTF-8".into()).map(|decoded| decoded.text)
 }
 
 pub(super) struct Decoded {
@@ -43,7 +44,18 @@ pub(super) fn read_bytes(path: &Path) -> Result<Vec<u8>, Problem> {
     read().map_err(|error| Problem::in_file(path, format!("cannot read the file: {error}")))
 }
 
-pub(super) fn decode_file(path: &Path, encoding: Option<&str>) -> Result<Decoded, Problem> {
+pub(super) fn read_catalog_text(path: &Path, encoding: Option<&str>) -> Result<Decoded, Problem> {
+    decode_file(path, encoding, |guess| {
+        format!(
+            "save it as UTF-8, or name its code page in the settings, perhaps `files.encoding = \"{guess}\"`"
+        )
+    })
+}
+
+/// What to do about a code page in doubt, given the likeliest one.
+type Advice = fn(&str) -> String;
+
+fn decode_file(path: &Path, encoding: Option<&str>, advice: Advice) -> Result<Decoded, Problem> {
     let declared = encoding.map(named_encoding).transpose().map_err(|error| Problem::in_file(path, error))?;
     let bytes = read_bytes(path)?;
     let mut warning = None;
@@ -55,7 +67,7 @@ pub(super) fn decode_file(path: &Path, encoding: Option<&str>) -> Result<Decoded
             Err(error) => {
                 let place = place_after(path, &error.as_bytes()[..error.utf8_error().valid_up_to()]);
                 let problem = |severity, message| Problem::new(severity, place.clone(), message);
-                let (text, doubt) = decode_code_page(error.as_bytes(), declared)
+                let (text, doubt) = decode_code_page(error.as_bytes(), declared, advice)
                     .map_err(|message| problem(Severity::Error, message))?;
                 warning = doubt.map(|message| problem(Severity::Warning, message));
                 text
@@ -116,6 +128,7 @@ fn decode_marked(bytes: &[u8]) -> Option<Result<String, String>> {
 fn decode_code_page(
     bytes: &[u8],
     declared: Option<&'static Encoding>,
+    advice: Advice,
 ) -> Result<(String, Option<String>), String> {
     if let Some(encoding) = declared {
         let wrong = || format!("the file is not valid {}; correct `files.encoding`", encoding.name());
@@ -123,16 +136,13 @@ fn decode_code_page(
     }
     let (encoding, text) = infer_code_page(bytes);
     let name = encoding.name();
-    let fix = "save it as UTF-8, or name its code page in the settings";
+    let fix = advice(name);
     match text {
         Some(text) => {
-            let doubt =
-                format!("the file is not UTF-8 and was read as {name}; to be sure, {fix} (`files.encoding`)");
+            let doubt = format!("the file is not UTF-8 and was read as {name}; to be sure, {fix}");
             Ok((text, Some(doubt)))
         }
-        None => Err(format!(
-            "the file is not UTF-8 and its encoding is ambiguous; {fix}, perhaps `files.encoding = \"{name}\"`"
-        )),
+        None => Err(format!("the file is not UTF-8 and its encoding is ambiguous; {fix}")),
     }
 }
 
