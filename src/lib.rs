@@ -11,6 +11,7 @@ mod plan;
 mod provider;
 mod report;
 mod settings;
+mod shell;
 mod simulator;
 mod source;
 mod state;

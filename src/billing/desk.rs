@@ -18,11 +18,12 @@ use super::answer::{Answer, Doubt, Receipt, Status};
 use super::order::{Order, Sale};
 use super::synced::Synced;
 use super::trace::{Marker, Trace, timestamp};
-use super::{Bill, Error, account, paddle, recurly};
+use super::{Bill, Error, paddle, recurly};
 use crate::catalog::Target;
 use crate::plan::Records;
 use crate::provider::http::{Control, Fence};
 use crate::provider::{self, Failure, Login, Providers};
+use crate::shell::{flag, narrowed_to};
 use crate::state::{State, orders};
 
 type Entry = orders::Entry<Trace, Receipt>;
@@ -165,8 +166,19 @@ impl Desk<'_> {
         })
     }
 
+    /// Asks every time, even about a key that has not changed: a Recurly sandbox goes live in place.
     async fn confirm_account(&self, login: &Login<'_>) -> Result<(), Error> {
-        account::confirm(self.state, &self.target, &*self.providers.open(login)?).await
+        let (target, provider) = (&self.target, self.providers.open(login)?);
+        let recorded = self.state.binding(target).await?.and_then(|binding| binding.account);
+        match (provider.identify().await?, recorded) {
+            (Some(account), Some(recorded)) => {
+                provider::require_same_account(target, &account.label(target), &recorded)?
+            }
+            _ => {
+                provider::require_our_objects(target, &*provider, &self.state.records(target).await?).await?
+            }
+        }
+        Ok(())
     }
 
     /// Looks for an order in doubt. It never sends one.
@@ -264,26 +276,13 @@ impl Desk<'_> {
     }
 
     fn command(&self, action: &str, key: &str) -> String {
-        let Target { seller, provider, environment } = &self.target;
         let config =
             self.config.map(|path| flag("config", &path.to_string_lossy()) + " ").unwrap_or_default();
-        let (action, seller) = (flag(action, key), flag("seller", seller));
-        format!(
-            "catalog-sync bill {action} {config}{seller} --provider {provider} --environment {environment}"
-        )
+        format!("catalog-sync bill {} {config}{}", flag(action, key), narrowed_to(&self.target))
     }
 }
 
 fn billed_already(key: &str, receipt: &Receipt) -> Error {
     let id = receipt.id.as_ref().map(|id| format!(" as {id}")).unwrap_or_default();
     Error::Conflict(format!("the order `{key}` was billed{id}, and stays recorded so"))
-}
-
-/// Quoted for a POSIX shell.
-fn flag(name: &str, value: &str) -> String {
-    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "_-./".contains(letter);
-    match value.chars().all(is_plain) && !value.starts_with('-') {
-        true => format!("--{name} {value}"),
-        false => format!("--{name}='{}'", value.replace('\'', r"'\''")),
-    }
 }

@@ -1,6 +1,5 @@
 //! Bills orders, whose items need not be in the catalog, at most once. `desk.rs` is the whole story.
 
-mod account;
 mod answer;
 mod desk;
 mod order;

@@ -14,6 +14,8 @@ pub struct Item {
     /// Default prices, one per currency.
     pub currencies: Vec<Money>,
     pub bookkeeping: Bookkeeping,
+    /// The product only groups its prices, and is no item itself.
+    pub prices_only: bool,
 }
 
 /// On a price. A one-time price is an item, and takes only the fields down to `bookkeeping`.
@@ -39,6 +41,7 @@ pub struct Coupon {
     pub code: Option<String>,
     /// A flat discount's amount in further currencies.
     pub currencies: Vec<Money>,
+    pub applies_to_non_plan_charges: Option<bool>,
     pub max_redemptions_per_account: Option<u32>,
     pub hosted_description: Option<String>,
     pub invoice_description: Option<String>,

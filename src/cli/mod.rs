@@ -41,7 +41,7 @@ struct Arguments {
 }
 
 const EXIT_CODES: &str =
-    "Exit codes: 0 in sync or done; 1 error; 2 plan found changes; 3 apply held something.";
+    "Exit codes: 0 in sync or done; 1 error; 2 plan found changes; 3 something needs a person.";
 
 #[derive(Subcommand)]
 enum Command {

@@ -12,6 +12,7 @@ use super::{Exit, Result, output};
 use crate::plan::{Digest, Outcome, Standing, Summary};
 use crate::provider::http::Control;
 use crate::report::{self, Report};
+use crate::shell::flag;
 use crate::state::Absent;
 use crate::sync::{Engine, Mode, Request, SavedPlan, Seller};
 
@@ -248,14 +249,5 @@ impl<'a> Job<'a> {
             output::error(error);
         }
         Ok(())
-    }
-}
-
-/// Quoted for a POSIX shell.
-fn flag(name: &str, value: &str) -> String {
-    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "_-./@+:".contains(letter);
-    match value.chars().all(is_plain) && !value.starts_with('-') {
-        true => format!("--{name} {value}"),
-        false => format!("--{name}='{}'", value.replace('\'', r"'\''")),
     }
 }

@@ -33,8 +33,10 @@ struct Inner {
 pub struct Known {
     pub seller: Arc<Seller>,
     pub changed_at: Instant,
-    /// When the read of its rows began.
-    pub read_at: DateTime<Utc>,
+    /// When this version of the catalog was first seen.
+    pub copied_at: DateTime<Utc>,
+    /// When the last read of the sellers began.
+    read_at: DateTime<Utc>,
     stamp: u64,
     /// Changed, and not enqueued yet.
     dirty: bool,
@@ -74,6 +76,17 @@ impl Sources {
         self.inner().database_up
     }
 
+    /// Sits out a save that is under way, so that whoever is waiting for this turn gets the report of that edit.
+    pub async fn lookup_when_saved(&self, id: &str) -> Lookup {
+        let deadline = Instant::now() + 2 * QUIET;
+        loop {
+            match self.lookup(id) {
+                Lookup::Later if Instant::now() < deadline => sleep(FILE_POLL / 4).await,
+                found => return found,
+            }
+        }
+    }
+
     /// A seller as it may be synced right now.
     pub fn lookup(&self, id: &str) -> Lookup {
         let (known, database_up) = {
@@ -87,7 +100,7 @@ impl Sources {
                 if is_current { Lookup::Ready(known) } else { Lookup::Later }
             }
             Some(known) if known.dirty || known.seller.source_stamp() != known.stamp => Lookup::Later,
-            Some(known) => Lookup::Ready(Known { read_at: Utc::now(), ..known }),
+            Some(known) => Lookup::Ready(known),
         }
     }
 
@@ -97,6 +110,7 @@ impl Sources {
             stamp: seller.source_stamp(),
             seller: Arc::new(seller),
             changed_at: Instant::now(),
+            copied_at: read_at,
             read_at,
             dirty: false,
         };
@@ -123,6 +137,7 @@ impl Sources {
             self.inner().sellers.get_mut(&seller.id).is_some_and(|known| {
                 if known.stamp != stamp {
                     (known.stamp, known.changed_at, known.dirty) = (stamp, Instant::now(), true);
+                    known.copied_at = Utc::now();
                 }
                 known.changed_at.elapsed() >= QUIET && std::mem::take(&mut known.dirty)
             })
@@ -143,7 +158,7 @@ impl Daemon {
             for id in
                 tokio::task::spawn_blocking(move || daemon.sources.poll_files()).await.unwrap_or_default()
             {
-                tracing::info!(seller = ?id, "its files changed");
+                tracing::info!(seller = id, "its files changed");
                 self.queue.push(&id, Work::urgent());
             }
             sleep(FILE_POLL.max(started.elapsed() * REST_FACTOR)).await;
@@ -182,16 +197,21 @@ impl Daemon {
         }
     }
 
-    /// Reads one seller afresh, for a caller that has just saved it.
-    pub(super) async fn refresh(&self, id: &str) -> Result<Option<Arc<Seller>>, DatabaseError> {
+    /// Reads one seller afresh, for a caller that has just saved it. It is enqueued with `work`, or if it has changed.
+    pub(super) async fn refresh(
+        &self,
+        id: &str,
+        work: Option<Work>,
+    ) -> Result<Option<Arc<Seller>>, DatabaseError> {
         let read_at = Utc::now();
         let found = match self.duties.selection.includes_seller(id) {
             true => self.engine.roster.find(id).await?,
             false => None,
         };
         let Some(seller) = found else { return Ok(None) };
-        if self.sources.learn(seller, read_at) {
-            self.queue.push(id, Work::urgent());
+        let has_changed = self.sources.learn(seller, read_at);
+        if let Some(work) = work.or(has_changed.then(Work::urgent)) {
+            self.queue.push(id, work);
         }
         Ok(self.sources.get(id))
     }

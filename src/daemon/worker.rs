@@ -42,7 +42,9 @@ impl Daemon {
 
     /// Says whether the seller failed, if that came to be known.
     async fn take_turn(self: &Arc<Self>, Turn { seller: id, work, hurry }: Turn) -> Option<bool> {
-        let known = match self.sources.lookup(&id) {
+        let lookup =
+            if work.urgent { self.sources.lookup_when_saved(&id).await } else { self.sources.lookup(&id) };
+        let known = match lookup {
             Lookup::Ready(known) => known,
             Lookup::Gone => return Some(false),
             Lookup::Later => {
@@ -63,7 +65,7 @@ impl Daemon {
                 force: work.force,
                 hints: work.hints.clone(),
                 due_since: work.due_since,
-                source_read_at: known.read_at,
+                source_read_at: Some(known.copied_at).filter(|_| !self.duties.dry_run),
             }),
             control: Control {
                 stop: self.stop.clone(),
@@ -103,12 +105,12 @@ impl Daemon {
         let (applied, held) = (summary.count(ChangeOutcome::Applied), summary.count(ChangeOutcome::Held));
         let digest = summary.digest.as_ref().map(|digest| digest.as_str());
         match status {
-            Standing::Failed => tracing::error!(?target, error = summary.error, applied, requests, "failed"),
-            _ if !was_listed => tracing::debug!(?target, requests, "nothing has moved"),
+            Standing::Failed => tracing::error!(target, error = summary.error, applied, requests, "failed"),
+            _ if !was_listed => tracing::debug!(target, requests, "nothing has moved"),
             Standing::Held | Standing::Drifted => {
-                tracing::warn!(?target, applied, held, digest, requests, "{status}")
+                tracing::warn!(target, applied, held, digest, requests, "{status}")
             }
-            Standing::InSync => tracing::info!(?target, applied, requests, "in sync"),
+            Standing::InSync => tracing::info!(target, applied, requests, "in sync"),
         }
     }
 

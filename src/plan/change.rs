@@ -41,8 +41,8 @@ pub struct Change {
     pub remote: Option<Box<Remote>>,
     /// Whether our marker has to be put on the existing object.
     pub mark: bool,
-    /// For a replace: all the fields of the new object.
-    pub replacement: Vec<FieldChange>,
+    /// All the fields that can be written, as for a create. A replace sends these.
+    pub whole: Vec<FieldChange>,
     /// What the provider kept from earlier writes to other fields, which is to be remembered beyond this one.
     pub kept: BTreeMap<Field, Option<Value>>,
 }
@@ -109,7 +109,7 @@ impl Change {
             desired: None,
             remote: remote.cloned().map(Box::new),
             mark: false,
-            replacement: Vec::new(),
+            whole: Vec::new(),
             kept: BTreeMap::new(),
         }
     }

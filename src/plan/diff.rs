@@ -13,6 +13,11 @@ pub trait Rules: Sync {
     /// The field whose text, ignoring case, no two objects of this kind may share.
     fn unique_field(&self, kind: Kind) -> Option<Field>;
 
+    /// Whether objects can be deleted for good, so that a set may name some that no longer count.
+    fn deletes(&self) -> bool {
+        false
+    }
+
     /// Why this object must stay active, if it must.
     fn archive_obstacle(&self, _remote: &Remote) -> Option<&'static str> {
         None

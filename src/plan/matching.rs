@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use super::references::drop_deleted;
 use super::value::joined;
 use super::{Desired, Field, Fields, Inputs, Remote, RemoteId, resolve_references};
 use crate::catalog::{Key, Kind};
@@ -190,6 +191,9 @@ impl<'a> Matcher<'a> {
 
     fn resolve_references(&mut self, kind: Kind) {
         for remote in self.remotes.iter_mut().filter(|remote| remote.kind == kind) {
+            if self.inputs.rules.deletes() {
+                drop_deleted(&mut remote.fields, |id| self.by_id.contains_key(id));
+            }
             resolve_references(&mut remote.fields, |id| self.matches.claims[*self.by_id.get(id)?].clone());
         }
     }

@@ -290,8 +290,8 @@ impl Planner<'_> {
             None if mark && change.fields.is_empty() => Action::Adopt,
             None => Action::Update,
         };
-        if change.action == Action::Replace {
-            change.replacement = self.creation(desired).fields;
+        if desired.key.kind == Kind::Discount || change.action == Action::Replace {
+            change.whole = self.creation(desired).fields;
         }
         change
     }
@@ -389,11 +389,8 @@ impl Planner<'_> {
 
 /// Sending an empty `restrict_to` could be read as "applies to everything".
 fn restricts_to_nothing(change: &Change) -> bool {
-    change
-        .fields
-        .iter()
-        .chain(&change.replacement)
-        .any(|it| matches!(&it.to, Some(Value::References(targets)) if targets.is_empty()))
+    let sent = if change.action == Action::Replace { &change.whole } else { &change.fields };
+    sent.iter().any(|it| matches!(&it.to, Some(Value::References(targets)) if targets.is_empty()))
 }
 
 impl FieldChange {

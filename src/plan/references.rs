@@ -22,6 +22,14 @@ pub fn resolve_references(fields: &mut Fields, key_of: impl Fn(&RemoteId) -> Opt
     }
 }
 
+pub(super) fn drop_deleted(fields: &mut Fields, exists: impl Fn(&RemoteId) -> bool) {
+    for value in fields.values_mut() {
+        if let Value::References(many) = value {
+            many.retain(|reference| !matches!(reference, Reference::Id(id) if !exists(id)));
+        }
+    }
+}
+
 /// A copy without the references to `dormant` objects, which a provider would refuse.
 pub(super) fn without(fields: &Fields, dormant: impl Fn(&Key) -> bool) -> Fields {
     let usable = |reference: &Reference| !matches!(reference, Reference::Ours(key) if dormant(key));

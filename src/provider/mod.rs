@@ -1,5 +1,6 @@
 //! Talks to billing providers. A provider translates, reads and writes; it decides nothing.
 
+mod account;
 mod error;
 pub mod http;
 mod import;
@@ -15,6 +16,7 @@ use chrono::{DateTime, Utc};
 use reqwest::header::HeaderMap;
 use secrecy::SecretString;
 
+pub use account::{Account, require_our_objects, require_same_account};
 pub use error::{Error, Failure};
 pub use registry::{Login, Options, Providers, client_for};
 
@@ -79,13 +81,6 @@ pub trait Provider: Send + Sync {
     fn session(&self) -> &http::Session;
 }
 
-#[derive(Clone, Debug)]
-pub struct Account {
-    pub id: String,
-    pub name: Option<String>,
-    pub permissions: Option<Vec<String>>,
-}
-
 #[derive(Clone, Copy)]
 pub enum Scope<'a> {
     /// Enough to plan these. Lists that cannot matter are spared.
@@ -115,6 +110,8 @@ pub struct Write<'a> {
     pub desired: &'a Desired,
     /// The fields to send.
     pub changes: &'a [FieldChange],
+    /// See [`crate::plan::Change::whole`].
+    pub whole: &'a [FieldChange],
     /// Whether our marker has to be added to an existing object.
     pub mark: bool,
     /// The ids of the objects that it refers to.

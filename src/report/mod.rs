@@ -140,7 +140,11 @@ fn problems_first(targets: &[Summary]) -> (Vec<&Summary>, Vec<&Summary>) {
 /// A target in a few words.
 pub fn gist(target: &Summary) -> String {
     match (&target.error, target.changes.len(), target.notes.len()) {
-        (Some(error), ..) => error.lines().next().unwrap_or_default().chars().take(120).collect(),
+        (Some(error), ..) => {
+            let line = error.lines().next().unwrap_or_default();
+            let start = &line[..line.floor_char_boundary(160)];
+            format!("{start}{}", if start.len() < error.len() { "…" } else { "" })
+        }
         (None, 0, 0) => String::new(),
         (None, 0, notes) => counted(notes, "note"),
         (None, changes, _) => counted(changes, "change"),

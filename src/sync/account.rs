@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 use super::{Access, Engine, Error, Seller};
 use crate::catalog::Target;
 use crate::provider::http::Control;
-use crate::provider::{Account, Login, Provider};
+use crate::provider::{Account, Login, Provider, require_our_objects, require_same_account};
 use crate::state::Binding;
 
 /// A target with its key at hand. Nothing has been sent yet.
@@ -18,11 +18,9 @@ pub struct Opened<'a> {
 }
 
 /// What asking the provider about a key has shown.
-pub struct Identity {
+pub(super) struct Identity {
     pub binding: Binding,
     pub(super) is_new: bool,
-    /// The key has changed, and only finding one of our objects can show that the account has not.
-    pub(super) needs_proof: bool,
     pub(super) account: Option<Account>,
 }
 
@@ -48,27 +46,23 @@ impl Engine {
     }
 
     /// Asks the provider only about a key that is new, unless told to ask `anyway`.
-    pub async fn identify(&self, opened: &Opened<'_>, anyway: bool) -> Result<Identity, Error> {
+    pub(super) async fn identify(&self, opened: &Opened<'_>, anyway: bool) -> Result<Identity, Error> {
         let Opened { seller, target, provider, key_digest } = opened;
         let stored = self.state.binding(target).await?;
         let same_key = stored.as_ref().is_some_and(|stored| stored.key_digest == *key_digest);
         let known = stored.as_ref().and_then(|stored| stored.account.clone());
         let account = if same_key && !anyway { None } else { provider.identify().await? };
-        let named = account
-            .as_ref()
-            .map(|it| format!("{} {} account {}", target.provider, target.environment, it.id));
+        let named = account.as_ref().map(|account| account.label(target));
 
         let in_use = stored.is_some() && (!same_key || anyway) && self.state.has_records(target).await?;
-        if let (true, Some(known), Some(named)) = (in_use, &known, &named)
-            && known != named
-        {
-            return Err(another_account(
-                target,
-                &format!("the {named}, but its ids are those of the {known}"),
-            ));
+        if let (true, Some(known), Some(named)) = (in_use, &known, &named) {
+            require_same_account(target, named, known)?;
+        }
+        // The key has changed, and only finding one of our objects can show that the account has not.
+        if in_use && !same_key && (known.is_none() || named.is_none()) {
+            require_our_objects(target, &**provider, &self.state.records(target).await?).await?;
         }
         Ok(Identity {
-            needs_proof: in_use && !same_key && (known.is_none() || named.is_none()),
             is_new: !same_key || stored.is_some_and(|stored| stored.owner != seller.owner),
             binding: Binding {
                 account: named.or(known.filter(|_| same_key || in_use)),
@@ -117,12 +111,4 @@ pub async fn api_key(access: &Access) -> Result<SecretString, Error> {
         .reveal()
         .await
         .map_err(|problem| Error::Refused(format!("no key for {setting}: {problem}")))
-}
-
-pub(super) fn another_account(target: &Target, detail: &str) -> Error {
-    let Target { seller, provider, environment } = target;
-    Error::Refused(format!(
-        "the key now opens another account: {detail}. Correct the key; or, if the move is meant, run \
-         `catalog-sync rebind --seller {seller} --provider {provider} --environment {environment}`"
-    ))
 }

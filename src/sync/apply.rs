@@ -128,7 +128,7 @@ impl<'a> Run<'a> {
     fn end(&mut self, at: usize, job: Job, notes: Vec<Note>) {
         let change = job.change;
         let target = &self.writer.opened.target;
-        tracing::info!(%target, object = ?change.key.to_string(), action = %change.action, outcome = %change.outcome);
+        tracing::info!(%target, object = change.key.to_string(), action = %change.action, outcome = %change.outcome, "change");
         if change.outcome == Outcome::Applied {
             self.plan.ids.extend(change.id.clone().map(|id| (change.key.clone(), id)));
             for &later in &self.waiters[at] {

@@ -47,18 +47,6 @@ impl Engine {
             self.providers.options.translator(access.provider).fit(catalog, access.environment).desired;
         let records = self.state.records(&opened.target).await?;
         match opened.provider.read(Scope::For { desired: &desired, records: &records }).await {
-            Ok(snapshot)
-                if identity.needs_proof
-                    && !snapshot
-                        .objects
-                        .iter()
-                        .any(|it| records.values().any(|record| record.id == it.id)) =>
-            {
-                return Err(super::account::another_account(
-                    &opened.target,
-                    "none of the recorded objects is in it",
-                ));
-            }
             Ok(snapshot) => {
                 findings.push(Finding::Fine(format!("the key reads its {} objects", snapshot.objects.len())))
             }

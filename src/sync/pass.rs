@@ -287,6 +287,7 @@ impl Engine {
             records: &records,
         };
         let mut plan = plan::plan(&inputs, snapshot.objects);
+        seller.refuse_lost_table(&plan).map_err(Error::Refused)?;
         plan.add_notes(std::mem::take(&mut goal.notes));
         Ok((records, plan))
     }

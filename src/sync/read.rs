@@ -5,16 +5,13 @@ use std::collections::{HashMap, HashSet};
 use chrono::Utc;
 use futures_util::future::try_join_all;
 
-use super::account::{Opened, another_account};
+use super::account::Opened;
 use super::settle::settle;
 use super::{Engine, Error};
 use crate::catalog::Key;
 use crate::plan::{Applied, ChangeSummary, Desired, Note, NoteType, Record, Records, Remote, RemoteId};
 use crate::provider::{Scope, Snapshot};
 use crate::state::{Batch, Intent};
-
-/// How many of our objects to ask for by id before concluding that a new key opens another account.
-const PROOF_TRIES: usize = 3;
 
 impl Engine {
     pub(super) async fn read(
@@ -26,8 +23,8 @@ impl Engine {
         let Opened { target, provider, .. } = opened;
         let identify = async {
             let identity = self.identify(opened, false).await?;
-            // At once where possible, so that a rival that is starting too sees the claim.
-            if identity.is_new && !identity.needs_proof {
+            // At once, so that a rival that is starting too sees the claim.
+            if identity.is_new {
                 self.state.bind(target, &identity.binding).await?;
             }
             Ok::<_, Error>(identity)
@@ -36,17 +33,6 @@ impl Engine {
         let (identity, mut snapshot) = (identity?, snapshot?);
 
         let unlisted = unlisted(desired, records, &snapshot.objects);
-        if identity.needs_proof {
-            let listed = snapshot.objects.iter().map(|it| &it.id).collect::<HashSet<_>>();
-            let mut proven = records.values().any(|record| listed.contains(&record.id));
-            for (key, record) in records.iter().take(PROOF_TRIES) {
-                proven = proven || provider.fetch(key.kind, &record.id).await?.is_some();
-            }
-            if !proven {
-                return Err(another_account(target, "none of the recorded objects is in it"));
-            }
-            self.state.bind(target, &identity.binding).await?;
-        }
         self.refuse_shared_account(target, &identity.binding).await?;
 
         let fetched =

@@ -8,7 +8,7 @@ use url::Url;
 
 use super::Secret;
 use crate::catalog::{Environment, ProviderName, Target};
-use crate::plan::Policy;
+use crate::plan::{NoteType, Plan, Policy};
 use crate::source::{self, Audience, FileOptions, Loaded, Place, Problem, Problems, SellerRows, Severity};
 
 #[derive(Clone)]
@@ -77,6 +77,20 @@ impl Seller {
         tokio::task::spawn_blocking(load)
             .await
             .unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
+    }
+
+    /// A table that was dropped or renamed must not read as a catalog from which everything was removed.
+    pub(super) fn refuse_lost_table(&self, plan: &Plan) -> Result<(), String> {
+        let CatalogSource::Rows(rows) = &self.catalog else { return Ok(()) };
+        let pruned = plan.changes.iter().filter(|it| it.desired.is_none()).map(|it| it.key.kind);
+        let orphaned =
+            plan.notes.iter().filter(|it| it.note_type == NoteType::Orphaned).filter_map(|it| it.kind);
+        pruned.chain(orphaned).find(|kind| rows.absent_kinds().contains(kind)).map_or(Ok(()), |kind| {
+            Err(format!(
+                "the source query `{kind}s` failed: there is no such table, but the account has {kind}s of ours; \
+                 restore the table, or set `source.queries.{kind}s` to a query, or to \"\" for none"
+            ))
+        })
     }
 
     /// Changes whenever the catalog does, or a key that is kept in a file beside it or in its rows.

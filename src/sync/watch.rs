@@ -5,7 +5,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, TimeDelta, Utc};
 use sha2::{Digest, Sha256};
 
 use super::account::Opened;
@@ -14,6 +14,9 @@ use crate::catalog::{ProviderName, Scope, Target};
 use crate::plan::{Desired, Presence, Remote, differences, resolve_references};
 use crate::provider::Event;
 use crate::state::{LastPass, Watch};
+
+/// How long a replica gives way to a newer catalog, while it waits for its own copy. A ConfigMap takes up to two.
+const CATCH_UP: TimeDelta = TimeDelta::minutes(5);
 
 #[derive(Clone, Debug)]
 pub struct Shortcut {
@@ -24,8 +27,8 @@ pub struct Shortcut {
     pub hints: Vec<(Scope, Event)>,
     /// A target that was checked since then, by any replica, is left alone.
     pub due_since: Option<DateTime<Utc>>,
-    /// When the seller's catalog was read.
-    pub source_read_at: DateTime<Utc>,
+    /// When this process got its copy of the catalog. Absent for a dry run, which can undo nothing.
+    pub source_read_at: Option<DateTime<Utc>>,
 }
 
 pub(super) enum Lookout {
@@ -57,10 +60,11 @@ impl Engine {
         };
         let mut watch = last.map(|last| last.watch.clone()).unwrap_or_default();
         let same_inputs = watch.inputs.as_ref() == Some(&inputs);
-        if !same_inputs
-            && watch.source_read_at > Some(shortcut.source_read_at)
-            && watch.source_read_at <= Some(now)
-        {
+        let is_behind = shortcut
+            .source_read_at
+            .zip(watch.source_read_at)
+            .is_some_and(|(ours, theirs)| ours < theirs && (now - theirs).abs() < CATCH_UP);
+        if is_behind && watch.inputs.is_some() && !same_inputs {
             return Ok(Lookout::Outdated);
         }
         let concerns_us = |scope: &Scope| scope.includes(target.provider, target.environment);
@@ -92,7 +96,7 @@ impl Engine {
         Ok(Lookout::List(Watch {
             inputs: Some(inputs),
             listed_at: Some(now),
-            source_read_at: Some(shortcut.source_read_at),
+            source_read_at: shortcut.source_read_at.max(watch.source_read_at.filter(|_| same_inputs)),
             ..watch
         }))
     }

@@ -39,14 +39,20 @@ impl Job {
     /// The fields to send. The status has calls of its own.
     fn sent(&self) -> &[FieldChange] {
         match (self.change.action, self.change.fields.as_slice()) {
-            (Action::Replace, _) => &self.change.replacement,
+            (Action::Replace, _) => &self.change.whole,
             (_, [first, rest @ ..]) if first.field == Field::Status => rest,
             (_, all) => all,
         }
     }
 
     fn write<'a>(&'a self, desired: &'a Desired) -> Write<'a> {
-        Write { desired, changes: self.sent(), mark: self.change.mark, ids: &self.ids }
+        Write {
+            desired,
+            changes: self.sent(),
+            whole: &self.change.whole,
+            mark: self.change.mark,
+            ids: &self.ids,
+        }
     }
 }
 

@@ -1,4 +1,11 @@
+//! Drives the built binary against the simulator. Nothing here leaves loopback, but for the opt-in `real_account`.
+
 mod billing;
+mod commands;
+mod daemon;
+mod real_account;
+mod safety;
 mod simulator;
 mod sources;
 mod support;
+mod sync;

@@ -100,12 +100,9 @@ impl Daemon {
         approvals: Vec<Digest>,
         wait: bool,
     ) -> Result<Option<Arc<Vec<Outcome>>>, Problem> {
-        self.refresh(id).await?.ok_or_else(|| Problem::no_seller(id))?;
         let (waiter, outcomes) = oneshot::channel();
-        self.queue.push(
-            id,
-            Work { force: Some(Scope::default()), approvals, waiters: vec![waiter], ..Work::urgent() },
-        );
+        let work = Work { force: Some(Scope::default()), approvals, waiters: vec![waiter], ..Work::urgent() };
+        self.refresh(id, Some(work)).await?.ok_or_else(|| Problem::no_seller(id))?;
         if !wait {
             return Ok(None);
         }

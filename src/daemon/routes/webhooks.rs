@@ -23,14 +23,14 @@ pub(super) async fn receive(
     let secret =
         seller.as_ref().and_then(|seller| seller.access(provider, environment)?.webhook_secret.as_ref());
     let secret = daemon.secrets.reveal(secret.ok_or_else(unknown)?).await.map_err(|problem| {
-        tracing::error!(seller = ?id, problem, "cannot read the webhook secret");
+        tracing::error!(seller = id, problem, "cannot read the webhook secret");
         Problem::unavailable("the webhook secret cannot be read")
     })?;
 
     let delivery = Delivery { headers: &headers, body: &body, secret: &secret, now: Utc::now() };
     let event =
         daemon.engine.providers.options.translator(provider).webhook(&delivery).map_err(|problem| {
-            tracing::warn!(seller = ?id, %provider, %environment, problem, "refused a webhook");
+            tracing::warn!(seller = id, %provider, %environment, problem, "refused a webhook");
             Problem(StatusCode::UNAUTHORIZED, problem.into())
         })?;
     if let Some(event) = event {

@@ -112,7 +112,7 @@ fn shape(value: &Value, ids: &Ids) -> Result<Json, Error> {
     })
 }
 
-pub fn money(money: Money) -> Json {
+fn money(money: Money) -> Json {
     json!({ "amount": money.minor.to_string(), "currency_code": money.currency.as_str() })
 }
 

@@ -81,7 +81,7 @@ fn describe(reply: &Reply, Body { error, meta }: &Body) -> String {
 fn advice(code: &str) -> Option<&'static str> {
     Some(match code {
         "invalid_token" | "authentication_missing" | "authentication_malformed" => {
-            "The API key is wrong, expired or revoked: make a new one in Paddle under Developer tools > Authentication"
+            "If the key is wrong, expired or revoked, make a new one in Paddle under Developer tools > Authentication"
         }
         "forbidden" => "The API key lacks a permission: `catalog-sync doctor` says which",
         "paddle_billing_not_enabled" => "This is a Paddle Classic account: only Paddle Billing is supported",

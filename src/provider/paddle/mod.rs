@@ -16,7 +16,7 @@ use serde::de::DeserializeOwned;
 use serde_json::json;
 use url::Url;
 
-pub use body::{encode, money};
+pub use body::encode;
 pub use fit::{Translation, price_fields, product_fields};
 pub use wire::Page;
 
@@ -25,7 +25,7 @@ use super::http::{Dialect, Limits, Request, Session};
 use super::registry::plain_key;
 use super::{Account, Depth, Error, Events, Failure, Finding, Provider, Scope, Snapshot, Write};
 use crate::catalog::{Environment, Kind, Status};
-use crate::plan::{Desired, Ids, Remote, RemoteId};
+use crate::plan::{Desired, Field, FieldChange, Ids, Remote, RemoteId, Value};
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -42,7 +42,7 @@ pub struct Paddle {
 }
 
 /// Says what is wrong with a key, as far as its text can tell. A legacy key has no prefix, and passes.
-pub fn check_key(key: &SecretString, environment: Environment) -> Result<(), Error> {
+fn check_key(key: &SecretString, environment: Environment) -> Result<(), Error> {
     let key = plain_key(key)?;
     let problem = match environment {
         Environment::Sandbox if key.starts_with("pdl_live_") => {
@@ -162,7 +162,23 @@ impl Provider for Paddle {
     }
 
     async fn update(&self, remote: &Remote, write: &Write<'_>) -> Result<Remote, Error> {
-        self.patch(remote, &body::update(remote, write, &self.owner)?).await
+        let result = self.patch(remote, &body::update(remote, write, &self.owner)?).await;
+        // Paddle may refuse any edit while `restrict_to` names something archived. Then, and only then, that goes.
+        let code = result.as_ref().err().and_then(|error| error.code.as_deref()).unwrap_or_default();
+        let is_usable = |it: &&FieldChange| {
+            it.field == Field::RestrictTo && it.to.iter().flat_map(Value::references).next().is_some()
+        };
+        match write.whole.iter().find(is_usable).filter(|_| code.starts_with("discount_restricted_product")) {
+            Some(targets) if write.changes.iter().all(|it| it.field != Field::RestrictTo) => {
+                let changes = [write.changes, std::slice::from_ref(targets)].concat();
+                self.patch(
+                    remote,
+                    &body::update(remote, &Write { changes: &changes, ..*write }, &self.owner)?,
+                )
+                .await
+            }
+            _ => result,
+        }
     }
 
     async fn archive(&self, remote: &Remote, _: &Ids) -> Result<Remote, Error> {

@@ -141,7 +141,7 @@ impl Fit<'_> {
         let key = draft.key.clone();
         let block = product.recurly.as_deref().cloned().unwrap_or_default();
         let code = block.code.as_deref().unwrap_or(id.as_str());
-        let (active, makes_item) = (product.status == Status::Active, true);
+        let (active, makes_item) = (product.status == Status::Active, !block.prices_only);
         self.warn_of_dropped(
             &key,
             &[
@@ -339,7 +339,7 @@ impl Fit<'_> {
             "coupon for both recurring and one-time prices",
         );
         let targets = outlets.iter().map(|(_, key)| Reference::Ours(key.clone())).collect();
-        let one_time = discount.restrict_to.is_empty();
+        let one_time = block.applies_to_non_plan_charges.unwrap_or(discount.restrict_to.is_empty());
 
         let last_day = discount.expires_at.map(coupons::pacific_date);
         if let Some(day) = last_day.filter(|&day| coupons::end_of_pacific_day(day) != discount.expires_at) {

@@ -60,6 +60,7 @@ impl Import {
             external_sku: text(fields, Field::ExternalSku).filter(|sku| sku != key.external_id.as_str()),
             currencies: amounts(fields, Field::UnitPrice)?,
             bookkeeping: bookkeeping(fields, code)?,
+            prices_only: false,
         };
         self.add_product(&key, remote, block)?;
         self.keys.insert(remote.id.clone(), key);
@@ -107,7 +108,7 @@ impl Import {
         let (billing_cycle, trial_period) =
             (take!(fields, BillingCycle as Period), take!(fields, TrialPeriod as Trial));
         let product = self.namer.name(Kind::Product, &format!("{code} plan"));
-        self.add_product(&product, remote, Item::default())?;
+        self.add_product(&product, remote, Item { prices_only: true, ..Item::default() })?;
         let (key, own_code) = self.name(Kind::Price, code);
         let price = Price {
             product: product.external_id,
@@ -177,6 +178,8 @@ impl Import {
         let block = Coupon {
             code: (!suits_paddle).then(|| code.into()),
             currencies,
+            applies_to_non_plan_charges: take!(fields, AppliesToNonPlanCharges as Flag)
+                .filter(|&it| it != restrict_to.is_empty()),
             max_redemptions_per_account: take!(fields, MaxRedemptionsPerAccount as Count),
             hosted_description: text(fields, Field::HostedDescription),
             invoice_description: text(fields, Field::InvoiceDescription),

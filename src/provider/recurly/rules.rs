@@ -67,6 +67,10 @@ impl Rules for Translation {
         None
     }
 
+    fn deletes(&self) -> bool {
+        true
+    }
+
     fn archive_obstacle(&self, remote: &Remote) -> Option<&'static str> {
         let for_good =
             matches!(Resource::of(remote.identity.as_deref()), Ok((Resource::Plan | Resource::AddOn, _)));

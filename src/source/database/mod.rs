@@ -19,7 +19,7 @@ use sqlx::postgres::PgConnectOptions;
 use sqlx::sqlite::SqliteConnectOptions;
 use tokio::sync::Semaphore;
 
-use crate::catalog::named_enum;
+use crate::catalog::{Kind, named_enum};
 
 /// The database is someone else's, and may have few connections to spare.
 const MAX_CONNECTIONS: usize = 4;
@@ -70,16 +70,20 @@ struct Query {
 }
 
 impl Query {
+    /// The kind of object that a platform may simply have no table for.
+    fn may_be_absent(&self) -> Option<Kind> {
+        match self.name {
+            QueryName::Discounts if self.is_default => Some(Kind::Discount),
+            QueryName::DiscountGroups if self.is_default => Some(Kind::DiscountGroup),
+            _ => None,
+        }
+    }
+
     fn failed(&self, error: sqlx::Error) -> DatabaseError {
         let name = self.name;
-        let advice = match (self.is_default, name.is_optional()) {
-            (false, _) => format!("check `source.queries.{name}`"),
-            (true, false) => {
-                format!("it reads the table or view `{name}` unless `source.queries.{name}` is set")
-            }
-            (true, true) => format!(
-                "if there is no such table, set `source.queries.{name}` to a query, or to \"\" for none"
-            ),
+        let advice = match self.is_default {
+            false => format!("check `source.queries.{name}`"),
+            true => format!("it reads the table or view `{name}` unless `source.queries.{name}` is set"),
         };
         DatabaseError::Query { name, cause: format!("{}; {advice}", cause(&error)) }
     }

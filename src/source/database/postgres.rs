@@ -41,6 +41,16 @@ pub async fn read(
 
     let mut snapshot = Snapshot::default();
     for query in queries {
+        if let Some(kind) = query.may_be_absent() {
+            let look_up = sqlx::raw_sql(AssertSqlSafe(format!(
+                "SELECT 1 WHERE to_regclass('{}') IS NOT NULL",
+                query.name
+            )));
+            if connection.fetch_optional(look_up).await.map_err(|error| query.failed(error))?.is_none() {
+                snapshot.lacks(kind);
+                continue;
+            }
+        }
         let filter = match only.map(literal) {
             None => String::new(),
             Some(id) if query.name == QueryName::Sellers => format!(" WHERE q.id::text = {id}"),

@@ -9,6 +9,7 @@ use super::QueryName;
 use super::columns::{Columns, Meaning};
 use super::snapshot::ResultRow;
 use super::values::{self, Cell};
+use crate::catalog::Kind;
 use crate::source::cells::{Cells, Notation};
 use crate::source::origin::{Origin, Position};
 use crate::source::tree::Tree;
@@ -41,6 +42,7 @@ pub struct SellerRows {
     listed_in: Vec<u32>,
     secrets: Vec<(Box<str>, SecretString)>,
     tables: Vec<Table>,
+    absent: Vec<Kind>,
     fingerprint: u64,
 }
 
@@ -67,6 +69,11 @@ impl SellerRows {
         self.fingerprint
     }
 
+    /// The kinds that the database has no table for. That is not the same as a table with no rows.
+    pub fn absent_kinds(&self) -> &[Kind] {
+        &self.absent
+    }
+
     pub fn catalog(&self, audience: Audience) -> Result<Loaded, Problems> {
         let report = Report::default();
         if let [first, second, ..] = self.listed_in[..] {
@@ -81,7 +88,14 @@ impl SellerRows {
     }
 
     pub(super) fn new(id: &str) -> Self {
-        Self { id: id.into(), listed_in: Vec::new(), secrets: Vec::new(), tables: Vec::new(), fingerprint: 0 }
+        Self {
+            id: id.into(),
+            listed_in: Vec::new(),
+            secrets: Vec::new(),
+            tables: Vec::new(),
+            absent: Vec::new(),
+            fingerprint: 0,
+        }
     }
 
     pub(super) fn add_keys(&mut self, columns: &Columns, number: u32, row: &impl ResultRow) {
@@ -114,6 +128,11 @@ impl SellerRows {
         }
         self.mix_in(Sha256::new().chain_update(columns.signature).chain_update(&table.cells[start..]));
         self.tables.push(table);
+    }
+
+    pub(super) fn lack(&mut self, kind: Kind) {
+        self.absent.push(kind);
+        self.mix_in(Sha256::new_with_prefix(kind.as_str()));
     }
 
     /// A sum, so that order does not count but a repeated row does.

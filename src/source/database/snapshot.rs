@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::columns::Columns;
 use super::seller::{CellType, SellerRows};
 use super::{DatabaseError, QueryName};
+use crate::catalog::Kind;
 
 pub trait ResultRow {
     fn column_names(&self) -> Vec<&str>;
@@ -21,6 +22,11 @@ pub struct Snapshot(BTreeMap<String, SellerRows>);
 impl Snapshot {
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    /// There is no table for this kind.
+    pub fn lacks(&mut self, kind: Kind) {
+        self.0.values_mut().for_each(|seller| seller.lack(kind));
     }
 
     pub fn intake(&mut self, query: QueryName) -> Intake<'_> {

@@ -35,6 +35,14 @@ pub async fn read(
 
     let mut snapshot = Snapshot::default();
     for query in queries {
+        if let Some(kind) = query.may_be_absent() {
+            let look_up = sqlx::query("SELECT 1 FROM sqlite_schema WHERE name = ? COLLATE NOCASE")
+                .bind(query.name.as_str());
+            if look_up.fetch_optional(&mut connection).await.map_err(|error| query.failed(error))?.is_none() {
+                snapshot.lacks(kind);
+                continue;
+            }
+        }
         let statement = match only {
             None => sqlx::query(AssertSqlSafe(query.sql.clone())),
             // Any column can hold the id as text, as an integer or as a UUID's bytes.

@@ -20,6 +20,7 @@ pub fn item(node: Node) -> Option<Box<Item>> {
         external_sku: fields.text("external_sku", limits::EXTERNAL_SKU),
         currencies: amounts(&fields, "currencies", None),
         bookkeeping: bookkeeping(&fields),
+        prices_only: fields.flag("prices_only").unwrap_or(false),
     })
 }
 
@@ -63,6 +64,7 @@ pub fn coupon(node: Node, amount: Option<DiscountAmount>) -> Option<Box<Coupon>>
     unless_empty(Coupon {
         code: fields.get("code").and_then(|node| node.code(&limits::COUPON_CODE)),
         currencies: amounts(&fields, "currencies", own),
+        applies_to_non_plan_charges: fields.flag("applies_to_non_plan_charges"),
         max_redemptions_per_account: fields.count("max_redemptions_per_account", COUNT),
         hosted_description: fields.text("hosted_description", limits::TEXT),
         invoice_description: fields.text("invoice_description", limits::TEXT),

@@ -8,11 +8,14 @@ use rust_decimal::Decimal;
 use super::grid::{Content, Grid};
 use crate::source::origin::Position;
 
+const MAX_UNPACKED_BYTES: u128 = 2 << 30;
+
 /// Each worksheet, by name.
 pub fn grids(bytes: Vec<u8>) -> Result<Vec<(String, Grid)>, String> {
     let unreadable = |error: XlsxError| {
         format!("cannot read the workbook ({error}); save it again as .xlsx, without a password")
     };
+    refuse_if_huge(&bytes)?;
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(unreadable)?;
     let worksheets = workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
     let names: Vec<String> = worksheets.map(|sheet| sheet.name.clone()).collect();
@@ -27,6 +30,18 @@ pub fn grids(bytes: Vec<u8>) -> Result<Vec<(String, Grid)>, String> {
         grids.push((name, grid));
     }
     Ok(grids)
+}
+
+/// Its shared strings are unpacked whole before the first cell is seen, so the limit on cells comes too late.
+fn refuse_if_huge(bytes: &[u8]) -> Result<(), String> {
+    let unpacked =
+        zip::ZipArchive::new(Cursor::new(bytes)).ok().and_then(|archive| archive.decompressed_size());
+    match unpacked {
+        Some(size) if size > MAX_UNPACKED_BYTES => {
+            Err("the workbook unpacks to more than the limit of 2 GiB; split it".into())
+        }
+        _ => Ok(()),
+    }
 }
 
 fn content(value: DataRef, is_formula: bool) -> (Content, String) {

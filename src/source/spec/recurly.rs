@@ -33,6 +33,7 @@ const SELLABLE: &[Field] = &[
 #[rustfmt::skip]
 pub static ITEM: Object = Object { name: "Recurly item", groups: &[SELLABLE, &[
     optional("external_sku", Form::Text, "Up to 50 characters."),
+    optional("prices_only", Form::Flag, "Makes no item for the product itself."),
 ]] };
 
 #[rustfmt::skip]
@@ -71,6 +72,7 @@ pub static TIER: Object = Object { name: "tier", groups: &[&[
 pub static COUPON: Object = Object { name: "Recurly coupon", groups: &[&[
     optional("code", Form::Text, "Up to 50 letters, digits, `_`, `+` and `-`. Default: the discount's code."),
     optional("currencies", AMOUNTS, "A flat discount's amount in further currencies."),
+    optional("applies_to_non_plan_charges", Form::Flag, "Whether one-time charges are discounted. Default: unless restricted."),
     optional("max_redemptions_per_account", Form::Count, "Default: no limit."),
     optional("hosted_description", Form::Text, "Shown on hosted pages."),
     optional("invoice_description", Form::Text, "Shown on invoices."),

@@ -95,7 +95,13 @@ impl Generator {
             status: self.pick(Status::ALL),
             recurly: self.maybe(|it| {
                 let (code, external_sku) = (it.maybe(Self::code), it.maybe(Self::text));
-                Box::new(Item { code, external_sku, currencies: it.amounts(), bookkeeping: it.bookkeeping() })
+                Box::new(Item {
+                    code,
+                    external_sku,
+                    currencies: it.amounts(),
+                    bookkeeping: it.bookkeeping(),
+                    prices_only: it.maybe(|_| ()).is_some(),
+                })
             }),
         }
     }
@@ -190,6 +196,7 @@ impl Generator {
                     code: Some(it.code()),
                     currencies: if amount == amounts[0] { Vec::new() } else { it.amounts() },
                     max_redemptions_per_account: it.maybe(Self::count),
+                    applies_to_non_plan_charges: it.maybe(|it| it.maybe(|_| ()).is_some()),
                     hosted_description: it.maybe(Self::text),
                     invoice_description: it.maybe(Self::text),
                 })

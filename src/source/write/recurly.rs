@@ -29,6 +29,7 @@ pub fn item(item: &Item) -> Fields {
         .text("external_sku", &item.external_sku)
         .amounts("currencies", &item.currencies)
         .bookkeeping(&item.bookkeeping)
+        .unless("prices_only", item.prices_only, false)
 }
 
 pub fn plan(plan: &Plan) -> Fields {
@@ -65,6 +66,7 @@ pub fn coupon(coupon: &Coupon) -> Fields {
     Fields::default()
         .text("code", &coupon.code)
         .amounts("currencies", &coupon.currencies)
+        .bare("applies_to_non_plan_charges", coupon.applies_to_non_plan_charges)
         .bare("max_redemptions_per_account", coupon.max_redemptions_per_account)
         .text("hosted_description", &coupon.hosted_description)
         .text("invoice_description", &coupon.invoice_description)
