@@ -1,5 +1,6 @@
 //! Drives the built binary against the simulator. Nothing here leaves loopback, but for the opt-in `real_account`.
 
+mod architecture;
 mod billing;
 mod commands;
 mod daemon;
