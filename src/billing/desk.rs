@@ -97,18 +97,22 @@ impl Desk<'_> {
     }
 
     /// Takes a person's word that an order in doubt was not billed, unless its marker has turned up since.
-    pub async fn mark_not_billed(&self, key: &str) -> Result<Answer, Error> {
+    pub async fn mark_not_billed(&self, key: &str, look_first: bool) -> Result<Answer, Error> {
         let login = self.lock(key).await?;
         let entry = self.entry_in_doubt(key).await?;
-        if let Trace::Paddle(trace) = &entry.trace {
+        if let (Trace::Paddle(trace), true) = (&entry.trace, look_first) {
             match paddle::find(&self.providers.paddle(&login)?, trace, entry.sent_at, Duration::ZERO).await {
                 Ok(Some(receipt)) => {
                     self.state.finish_order(&self.target, key, &receipt).await?;
                     return Err(billed_already(key, &receipt));
                 }
                 Ok(None) => {}
-                Err(error) if error.failure == Failure::Stopped => return Err(error.into()),
-                Err(error) => tracing::warn!("cannot look for the order once more: {error}"),
+                Err(error) => {
+                    let message = format!(
+                        "cannot look for the order once more: {error}. If you are sure, add --without-looking"
+                    );
+                    return Err(provider::Error { message, ..error }.into());
+                }
             }
         }
         self.state.free_order(&self.target, &entry).await?;
@@ -117,6 +121,13 @@ impl Desk<'_> {
 
     async fn send(&self, order: &Order, login: &Login<'_>) -> Result<Answer, Error> {
         let bill = self.prepare(order, login).await?;
+        if let Some(wanted) = order.currency
+            && let Some(actual) = bill.imposed_currency().await?.filter(|&actual| actual != wanted)
+        {
+            return Err(Error::Conflict(format!(
+                "the order is in {wanted}, but would be billed in the subscription's {actual}"
+            )));
+        }
         let (key, digest, sent_at) = (order.key.clone(), order.digest(), Utc::now().trunc_subsecs(3));
         let entry = Entry { key, digest, trace: bill.trace(), sent_at, receipt: None };
         self.state.open_order(&self.target, &entry).await?;

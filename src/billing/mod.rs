@@ -19,6 +19,7 @@ pub use desk::Desk;
 pub use order::Order;
 pub use read::{Instructions, order_in_file, order_in_request};
 
+use crate::catalog::Currency;
 use crate::source::Problems;
 use crate::{provider, state};
 
@@ -44,6 +45,11 @@ trait Bill: Send + Sync {
     fn trace(&self) -> trace::Trace;
 
     async fn preview(&self) -> Result<Receipt, provider::Error>;
+
+    /// The currency that it will be billed in whatever the order says, if that can be known.
+    async fn imposed_currency(&self) -> Result<Option<Currency>, provider::Error> {
+        Ok(None)
+    }
 
     /// An error says whether anything may have been stored.
     async fn send(&self) -> Result<Receipt, provider::Error>;

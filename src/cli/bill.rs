@@ -30,7 +30,10 @@ pub struct Bill {
     /// Record that the order with this key was not billed, so that it can be committed again
     #[arg(long, value_name = "KEY", group = "subject")]
     mark_not_billed: Option<String>,
-    #[arg(long, value_enum, default_value_t)]
+    /// With --mark-not-billed: do not look for the order once more
+    #[arg(long, conflicts_with_all = ["order", "mark_billed"])]
+    without_looking: bool,
+    #[arg(long, short, value_enum, default_value_t)]
     format: Format,
 }
 
@@ -39,7 +42,11 @@ impl Bill {
         if self.narrowing.environment.is_none() {
             return Err("say where to bill, with `--environment sandbox` or `--environment live`".into());
         }
-        let order = self.order.as_deref().map(billing::order_in_file).transpose()?;
+        let order = self
+            .order
+            .as_deref()
+            .map(|path| billing::order_in_file(path, self.narrowing.provider))
+            .transpose()?;
         if let Some(order) = &order {
             order.warnings.iter().for_each(|warning| output::warning(warning));
             order.check_provider(self.narrowing.provider)?;
@@ -66,7 +73,7 @@ impl Bill {
             (Some(order), ..) if self.commit => desk.commit(order).await?,
             (Some(order), ..) => desk.preview(order).await?,
             (_, Some(key), _) => desk.mark_billed(key, self.id).await?,
-            (.., Some(key)) => desk.mark_not_billed(key).await?,
+            (.., Some(key)) => desk.mark_not_billed(key, !self.without_looking).await?,
             _ => return Err("name an order file".into()),
         };
         match self.format {

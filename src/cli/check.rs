@@ -12,7 +12,7 @@ use super::context::{Context, Narrowing};
 use super::output::{self, Format};
 use super::{Exit, Result};
 use crate::catalog::Target;
-use crate::plan::{Note, NoteType};
+use crate::plan::{Note, NoteType, Records};
 use crate::provider::{self, Finding};
 use crate::report::{counted, printable};
 use crate::source::{Loaded, Problem, Problems};
@@ -70,7 +70,8 @@ impl Validate {
         };
         let mut notes = Vec::new();
         for access in self.narrowing.accounts(seller) {
-            let fitted = providers.translator(access.provider).fit(&catalog, access.environment);
+            let fitted =
+                providers.translator(access.provider).fit(&catalog, access.environment, &Records::new());
             let refused = fitted.desired.iter().filter(|it| it.content.active);
             notes.extend(refused.filter_map(|it| {
                 Some(Note::about(NoteType::Unsupported, &it.key, None, it.refusal.as_ref()?))

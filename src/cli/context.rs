@@ -59,7 +59,7 @@ pub fn stop_signal() -> Result<CancellationToken> {
             if signalled.is_cancelled() {
                 std::process::exit(Exit::Failed as i32);
             }
-            tracing::warn!("stopping after the writes in flight; signal again to stop at once");
+            tracing::warn!("stopping, after any writes in flight; signal again to stop at once");
             signalled.cancel();
         }
     });
@@ -127,7 +127,7 @@ impl Narrowing {
         sellers.found.retain(|seller| self.accounts(seller).next().is_some());
         match (sellers.found.is_empty() && sellers.failure.is_none(), has_accounts) {
             (false, _) => Ok(sellers),
-            (true, true) => Err("no account matches --seller, --provider and --environment".into()),
+            (true, true) => Err("no account matches --seller, --provider and --environment; the settings give each its `api_key`".into()),
             (true, false) if roster.database.is_some() => {
                 Err("no seller in the source database has an API key".into())
             }

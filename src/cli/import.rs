@@ -20,6 +20,10 @@ pub struct Import {
 
 impl Import {
     pub async fn run(self, context: &Context) -> Result {
+        if self.out.as_deref().and_then(|path| path.extension()).is_some_and(|it| it != "yaml" && it != "yml")
+        {
+            return Err("import writes YAML; give --out a name that ends in .yaml".into());
+        }
         let settings = context.settings()?;
         let roster = settings.roster().await?;
         let (seller, access) = self.narrowing.one_account(&roster).await?;

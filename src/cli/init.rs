@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{Exit, Result, output};
 use crate::{settings, source};
@@ -41,7 +41,7 @@ impl Init {
 
 #[derive(clap::Args)]
 pub struct Schema {
-    /// Without it, both are printed, as {"catalog": …, "settings": …}
+    /// Without it, one schema that takes either, with both under `$defs`
     which: Option<Which>,
 }
 
@@ -56,8 +56,18 @@ impl Schema {
         output::print_json(&match self.which {
             Some(Which::Catalog) => source::catalog_schema(),
             Some(Which::Settings) => settings::schema().into(),
-            None => json!({ "catalog": source::catalog_schema(), "settings": settings::schema() }),
+            None => either(source::catalog_schema(), settings::schema().into()),
         })?;
         Ok(Exit::Done)
     }
+}
+
+/// Each gets an `$id`, so that its own references still lead into it.
+fn either(mut catalog: Value, mut settings: Value) -> Value {
+    (catalog["$id"], settings["$id"]) = ("catalog.schema.json".into(), "catalog-sync.schema.json".into());
+    json!({
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "anyOf": [{ "$ref": "#/$defs/catalog" }, { "$ref": "#/$defs/settings" }],
+        "$defs": { "catalog": catalog, "settings": settings },
+    })
 }

@@ -8,7 +8,12 @@ use indicatif::{ProgressBar, ProgressStyle};
 use crate::sync::Engine;
 
 pub async fn showing_progress<T>(engine: &Engine, work: impl Future<Output = T>) -> T {
-    let bar = if super::logging::is_json() { ProgressBar::hidden() } else { ProgressBar::no_length() };
+    // Log lines would tear it apart.
+    let bar = if super::logging::is_json() || tracing::enabled!(tracing::Level::INFO) {
+        ProgressBar::hidden()
+    } else {
+        ProgressBar::no_length()
+    };
     let result = tokio::select! {
         result = work => result,
         never = draw(engine, &bar) => match never {},

@@ -34,7 +34,7 @@ async fn open(context: &Context, narrowing: &Narrowing) -> Result<Arc<State>> {
 
 fn finish(is_empty: bool) -> Exit {
     if is_empty {
-        output::hint(&"Nothing is recorded yet: `catalog-sync apply` does that.");
+        output::hint(&"Nothing is recorded yet for these accounts: `catalog-sync apply` does that.");
     }
     Exit::Done
 }

@@ -70,6 +70,11 @@ enum Format {
 
 impl Plan {
     pub async fn run(self, context: &Context) -> Result {
+        if self.out.as_deref().and_then(Path::extension).is_some_and(|it| it == "html" || it == "md") {
+            return Err(
+                "--out saves the plan for `apply --plan`; to keep the report, redirect it: `> FILE`".into()
+            );
+        }
         let job = Job::new(context, self.common).await?;
         let (report, saved) = job.sweep(Request { keep_reviewed: self.out.is_some(), ..job.request() }).await;
         job.print(&report)?;
@@ -103,6 +108,22 @@ impl Apply {
         }
         let mut request = Request { approvals: self.approve, reviewed, ..job.request() };
 
+        // Each seller's provider checks its own part again under its lock. This keeps one from starting if another has moved.
+        let parts = |saved: &SavedPlan| {
+            saved
+                .targets()
+                .chunk_by(|a, b| {
+                    (&a.target.seller, a.target.provider) == (&b.target.seller, b.target.provider)
+                })
+                .count()
+        };
+        if !self.dry_run && request.reviewed.as_deref().is_some_and(|saved| parts(saved) > 1) {
+            let (check, _) = job.sweep(request.clone()).await;
+            if exit_code(&check) == Exit::Failed {
+                job.print(&check)?;
+                return Err("nothing was applied".into());
+            }
+        }
         let asks = !self.yes
             && self.plan.is_none()
             && std::io::stdin().is_terminal()

@@ -23,6 +23,10 @@ pub struct Counters {
 }
 
 impl Counters {
+    pub fn has_counted(&self) -> bool {
+        Standing::ALL.iter().any(|standing| self.passes.get(&[("status", standing.as_str())]).is_some())
+    }
+
     pub fn count(&self, summary: &Summary) {
         self.passes.get_or_create(&[("status", summary.status.as_str())]).inc();
         for change in

@@ -15,6 +15,8 @@ use std::time::Duration;
 
 use sd_notify::NotifyState;
 use tokio::net::TcpListener;
+use tokio::sync::RwLock;
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use self::queue::{Queue, Work};
@@ -22,8 +24,8 @@ use self::schedule::Schedule;
 use crate::catalog::Selection;
 use crate::sync::{Engine, Secret};
 
-/// How long open HTTP connections get, once the workers have stopped.
-const GRACE: Duration = Duration::from_secs(45);
+/// How long open HTTP connections get, once the workers and the orders have ended.
+const GRACE: Duration = Duration::from_secs(2);
 
 pub struct Options {
     pub schedule: Schedule,
@@ -49,6 +51,9 @@ struct Daemon {
     secrets: secrets::Secrets,
     counters: metrics::Counters,
     notifier: notify::Notifier,
+    /// Each order holds it for reading.
+    orders_in_flight: RwLock<()>,
+    started: Instant,
     stop: CancellationToken,
 }
 
@@ -71,9 +76,21 @@ pub async fn run(
         |error| format!("cannot listen on {}: {error}; set daemon.listen to a free port", options.listen);
     let listener = TcpListener::bind(options.listen).await.map_err(cannot_listen)?;
     let address = listener.local_addr().map_err(cannot_listen)?;
-    let (queue, sources, secrets, counters, notifier) = Default::default();
-    let daemon =
-        Arc::new(Daemon { engine, options, duties, queue, sources, secrets, counters, notifier, stop });
+    let (queue, sources, secrets, counters, orders_in_flight) = Default::default();
+    let ((notifier, passes), started) = (notify::Notifier::new(), Instant::now());
+    let daemon = Arc::new(Daemon {
+        engine,
+        options,
+        duties,
+        queue,
+        sources,
+        secrets,
+        counters,
+        notifier,
+        orders_in_flight,
+        started,
+        stop,
+    });
 
     let server = axum::serve(listener, routes::router(daemon.clone()));
     let server =
@@ -84,12 +101,15 @@ pub async fn run(
     tell_systemd(NotifyState::Ready);
 
     // The watchdog shares the dispatcher's task, so it stops barking if that ever stops turning.
-    let background = async { tokio::join!(daemon.watch_files(), daemon.watch_database(), feed_watchdog()) };
+    let background = async {
+        tokio::join!(daemon.watch_files(), daemon.watch_database(), daemon.notify(passes), feed_watchdog())
+    };
     tokio::select! {
         () = daemon.dispatch() => {}
         _ = background => {}
     }
     tell_systemd(NotifyState::Stopping);
+    drop(daemon.orders_in_flight.write().await);
     if tokio::time::timeout(GRACE, server).await.is_err() {
         tracing::warn!("closing HTTP connections that did not finish");
     }

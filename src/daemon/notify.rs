@@ -1,10 +1,11 @@
 //! Tells people, once, when a target's standing changes.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use secrecy::ExposeSecret;
 use serde_json::json;
+use tokio::sync::mpsc;
 use url::Url;
 
 use super::Daemon;
@@ -15,12 +16,38 @@ use crate::sync::{Outcome, Secret};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 
-#[derive(Default)]
-pub struct Notifier(OnceLock<reqwest::Client>);
+/// Passes that wait to be looked at. One that is dropped is made up for by the seller's next.
+const BACKLOG: usize = 1024;
+
+/// Has a line of its own, so that a slow receiver holds up no sync.
+pub struct Notifier {
+    passes: mpsc::Sender<Arc<Vec<Outcome>>>,
+    client: OnceLock<reqwest::Client>,
+}
+
+impl Notifier {
+    pub fn new() -> (Self, mpsc::Receiver<Arc<Vec<Outcome>>>) {
+        let (passes, receiver) = mpsc::channel(BACKLOG);
+        (Self { passes, client: OnceLock::new() }, receiver)
+    }
+
+    pub fn consider(&self, outcomes: Arc<Vec<Outcome>>) {
+        let _ = self.passes.try_send(outcomes);
+    }
+}
 
 impl Daemon {
+    pub(super) async fn notify(&self, mut passes: mpsc::Receiver<Arc<Vec<Outcome>>>) {
+        let Some(url) = &self.options.notify_url else { return };
+        while let Some(outcomes) = passes.recv().await {
+            for outcome in outcomes.iter().filter(|outcome| !outcome.is_busy && !self.stop.is_cancelled()) {
+                self.announce(url, outcome).await;
+            }
+        }
+    }
+
     /// What was announced is in the state, so neither a restart nor a second replica repeats it.
-    pub(super) async fn announce(&self, url: &Secret, Outcome { summary, .. }: &Outcome) {
+    async fn announce(&self, url: &Secret, Outcome { summary, .. }: &Outcome) {
         let (state, target, now) = (&self.engine.state, summary.target(), summary.status);
         let attempt = async {
             let before = state.announced(&target).await?;
@@ -42,9 +69,9 @@ impl Daemon {
     async fn send(&self, url: &Secret, summary: &Summary, text: &str) -> Result<(), String> {
         let url: Url =
             self.secrets.reveal(url).await?.expose_secret().parse().map_err(|_| "it is not a URL")?;
-        let client = match self.notifier.0.get() {
+        let client = match self.notifier.client.get() {
             Some(client) => client,
-            None => client_for(&url).map(|client| self.notifier.0.get_or_init(|| client))?,
+            None => client_for(&url).map(|client| self.notifier.client.get_or_init(|| client))?,
         };
         // Slack would read these as links and mentions.
         let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");

@@ -2,13 +2,13 @@
 //!
 //! Urgent and routine work wait in lines of their own and have workers of their own, so neither starves the other.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use tokio::sync::{Notify, oneshot};
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use crate::catalog::Scope;
@@ -26,11 +26,9 @@ const LONGEST_BACKOFF: Duration = Duration::from_secs(15 * 60);
 pub struct Work {
     pub urgent: bool,
     pub scope: Scope,
-    /// The accounts to list even if nothing suggests that they have moved.
+    /// For these three, see [`crate::sync::Shortcut`].
     pub force: Option<Scope>,
-    /// What webhooks have said, and of which account.
     pub hints: Vec<(Scope, Event)>,
-    /// See [`crate::sync::Shortcut::due_since`].
     pub due_since: Option<DateTime<Utc>>,
     pub approvals: Vec<Digest>,
     pub waiters: Vec<oneshot::Sender<Arc<Vec<Outcome>>>>,
@@ -46,12 +44,8 @@ impl Work {
         Self { urgent: true, ..Self::default() }
     }
 
-    /// Whether the next retry would do all that this does.
-    fn can_wait(&self) -> bool {
-        !self.urgent && self.force.is_none() && self.hints.is_empty()
-    }
-
-    fn absorb(&mut self, other: Self) {
+    fn merged(mut self, other: Option<Self>) -> Self {
+        let Some(other) = other else { return self };
         self.urgent |= other.urgent;
         self.scope = self.scope.widened(other.scope);
         self.force = self.force.into_iter().chain(other.force).reduce(Scope::widened);
@@ -62,14 +56,17 @@ impl Work {
                 self.hints.drain(..).map(|(scope, _)| scope).chain(self.force).reduce(Scope::widened);
         }
         self.approvals.extend(other.approvals);
-        self.waiters.retain(|waiter| !waiter.is_closed());
         self.waiters.extend(other.waiters);
+        self.waiters.retain(|waiter| !waiter.is_closed());
+        self
     }
 }
 
 pub struct Turn {
     pub seller: String,
     pub work: Work,
+    /// The accounts that are backing off, which routine work leaves out.
+    pub resting: Vec<Scope>,
     /// Cancelled when urgent work arrives for the same seller, and has to wait for this.
     pub hurry: CancellationToken,
 }
@@ -77,7 +74,7 @@ pub struct Turn {
 #[derive(Default)]
 pub struct Queue {
     inner: Mutex<Inner>,
-    pub changed: Notify,
+    changed: Notify,
 }
 
 #[derive(Default)]
@@ -86,14 +83,55 @@ struct Inner {
     /// Routine, then urgent. A name may linger in the first after its work has become urgent.
     lines: [VecDeque<String>; 2],
     running: [usize; 2],
+    alarms: BTreeSet<(Instant, String)>,
 }
 
 #[derive(Default)]
 struct Entry {
     pending: Option<Work>,
+    later: Option<(Instant, Work)>,
     running: Option<(bool, CancellationToken)>,
-    failures: u32,
-    resting_until: Option<Instant>,
+    failing: Vec<Failing>,
+}
+
+struct Failing {
+    account: Scope,
+    backoff: Duration,
+    retry_at: Instant,
+}
+
+impl Inner {
+    fn push(&mut self, seller: &str, work: Work) {
+        let entry = self.sellers.entry(seller.into()).or_default();
+        let urgent = work.urgent;
+        let needs_place = entry.pending.as_ref().is_none_or(|pending| urgent && !pending.urgent);
+        entry.pending = Some(work.merged(entry.pending.take()));
+        match &entry.running {
+            Some((_, hurry)) if urgent => hurry.cancel(),
+            None if needs_place => self.lines[usize::from(urgent)].push_back(seller.into()),
+            _ => {}
+        }
+    }
+
+    /// A seller has one alarm, and the earlier time wins.
+    fn push_at(&mut self, time: Instant, seller: &str, work: Work) {
+        let entry = self.sellers.entry(seller.into()).or_default();
+        let (earlier_time, earlier_work) = entry.later.take().unzip();
+        earlier_time.map(|time| self.alarms.remove(&(time, seller.into())));
+        let time = earlier_time.map_or(time, |earlier| earlier.min(time));
+        entry.later = Some((time, work.merged(earlier_work)));
+        self.alarms.insert((time, seller.into()));
+    }
+
+    fn ring_alarms(&mut self) {
+        while self.alarms.first().is_some_and(|(time, _)| *time <= Instant::now())
+            && let Some((_, seller)) = self.alarms.pop_first()
+        {
+            if let Some((_, work)) = self.sellers.get_mut(&seller).and_then(|entry| entry.later.take()) {
+                self.push(&seller, work);
+            }
+        }
+    }
 }
 
 impl Queue {
@@ -101,77 +139,87 @@ impl Queue {
         self.inner.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Routine work for a seller that is backing off is dropped; its retry is already arranged.
     pub fn push(&self, seller: &str, work: Work) {
-        let Inner { sellers, lines, .. } = &mut *self.inner();
-        let entry = sellers.entry(seller.into()).or_default();
-        let urgent = work.urgent;
-        if work.can_wait() && entry.resting_until.is_some_and(|until| until > Instant::now()) {
-            return;
-        }
-        let needs_place = entry.pending.as_ref().is_none_or(|pending| urgent && !pending.urgent);
-        match &mut entry.pending {
-            Some(pending) => pending.absorb(work),
-            none => *none = Some(work),
-        }
-        match &entry.running {
-            Some((_, hurry)) if urgent => hurry.cancel(),
-            None if needs_place => lines[usize::from(urgent)].push_back(seller.into()),
-            _ => {}
-        }
+        self.inner().push(seller, work);
         self.changed.notify_one();
+    }
+
+    pub fn push_after(&self, wait: Duration, seller: &str, work: Work) {
+        self.inner().push_at(Instant::now() + wait, seller, work);
+        self.changed.notify_one();
+    }
+
+    /// Returns when `take` may have something new to give.
+    pub async fn stirs(&self) {
+        let alarm = self.inner().alarms.first().map_or(Instant::now() + LONGEST_BACKOFF, |(time, _)| *time);
+        tokio::select! {
+            () = self.changed.notified() => {}
+            () = sleep_until(alarm) => {}
+        }
     }
 
     /// The next seller to work on, if fewer than `workers` of its kind are running.
     pub fn take(&self, workers: usize) -> Option<Turn> {
-        let Inner { sellers, lines, running } = &mut *self.inner();
+        let inner = &mut *self.inner();
+        inner.ring_alarms();
         for urgent in [true, false] {
             let line = usize::from(urgent);
-            while running[line] < workers
-                && let Some(seller) = lines[line].pop_front()
+            while inner.running[line] < workers
+                && let Some(seller) = inner.lines[line].pop_front()
             {
-                let Some(entry) = sellers.get_mut(&seller).filter(|entry| entry.running.is_none()) else {
+                let Some(entry) = inner.sellers.get_mut(&seller).filter(|entry| entry.running.is_none())
+                else {
                     continue;
                 };
                 let Some(work) = entry.pending.take_if(|work| work.urgent == urgent) else { continue };
-                let hurry = CancellationToken::new();
+                let resting = entry.failing.iter().filter(|it| !urgent && it.retry_at > Instant::now());
+                let (resting, hurry) = (resting.map(|it| it.account).collect(), CancellationToken::new());
                 entry.running = Some((urgent, hurry.clone()));
-                running[line] += 1;
-                return Some(Turn { seller, work, hurry });
+                inner.running[line] += 1;
+                return Some(Turn { seller, work, resting, hurry });
             }
         }
         None
     }
 
-    /// `failed` is `None` if nothing was learnt. After a failure, gives the time to wait before a retry.
-    pub fn finish(&self, seller: &str, failed: Option<bool>) -> Option<Duration> {
-        let Inner { sellers, lines, running } = &mut *self.inner();
-        let entry = sellers.get_mut(seller)?;
-        running[usize::from(entry.running.take()?.0)] -= 1;
-        let backoff = (failed == Some(true))
-            .then(|| (FIRST_BACKOFF * (1 << entry.failures.min(10))).min(LONGEST_BACKOFF));
-        if failed.is_some() {
-            entry.failures = if backoff.is_some() { entry.failures + 1 } else { 0 };
-            entry.resting_until = backoff.map(|backoff| Instant::now() + backoff);
+    /// `tried` says of each account that was tried whether it failed. A failed one is retried by itself, ever later.
+    pub fn finish(&self, seller: &str, tried: &[(Scope, bool)]) {
+        let (inner, now) = (&mut *self.inner(), Instant::now());
+        let Some(entry) = inner.sellers.get_mut(seller) else { return };
+        entry.running.take().into_iter().for_each(|(urgent, _)| inner.running[usize::from(urgent)] -= 1);
+        for &(account, failed) in tried {
+            let before = entry.failing.extract_if(.., |it| it.account == account).last();
+            let backoff = before.map_or(FIRST_BACKOFF, |it| (it.backoff * 2).min(LONGEST_BACKOFF));
+            entry.failing.extend(failed.then_some(Failing { account, backoff, retry_at: now + backoff }));
         }
-        entry.pending.take_if(|work| backoff.is_some() && work.can_wait());
+        // One that was due long ago and has not been tried since has left the seller, or the seller the source.
+        entry.failing.retain(|it| it.retry_at + LONGEST_BACKOFF > now);
+        let retry_at = entry.failing.iter().map(|it| it.retry_at).filter(|&time| time > now).min();
         match &entry.pending {
-            Some(work) => lines[usize::from(work.urgent)].push_back(seller.into()),
-            None if entry.failures == 0 => drop(sellers.remove(seller)),
+            Some(work) => inner.lines[usize::from(work.urgent)].push_back(seller.into()),
+            None if entry.failing.is_empty() && entry.later.is_none() => drop(inner.sellers.remove(seller)),
             None => {}
         }
+        if let Some(time) = retry_at {
+            inner.push_at(time, seller, Work::default());
+        }
         self.changed.notify_one();
-        backoff
     }
 
+    /// Sellers that are waiting for a worker.
     pub fn depth(&self) -> usize {
         self.inner().sellers.values().filter(|entry| entry.pending.is_some()).count()
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.inner().sellers.values().all(|entry| entry.pending.is_none() && entry.running.is_none())
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::catalog::Environment;
 
     fn next(queue: &Queue, workers: usize) -> Option<String> {
         queue.take(workers).map(|turn| turn.seller)
@@ -186,10 +234,10 @@ mod tests {
         assert!(running.hurry.is_cancelled());
         assert_eq!((next(&queue, 8), queue.depth()), (None, 1));
 
-        queue.finish("a", Some(false));
+        queue.finish("a", &[]);
         assert!(queue.take(8).unwrap().work.urgent);
-        queue.finish("a", Some(false));
-        assert_eq!(next(&queue, 8), None);
+        queue.finish("a", &[]);
+        assert!(queue.is_idle());
     }
 
     #[test]
@@ -199,22 +247,37 @@ mod tests {
         assert_eq!(next(&queue, 1).unwrap(), "a");
         ["c", "d"].iter().for_each(|seller| queue.push(seller, Work::urgent()));
         assert_eq!((next(&queue, 1).unwrap(), next(&queue, 1)), ("c".into(), None));
-        queue.finish("a", Some(false));
+        queue.finish("a", &[]);
         assert_eq!(next(&queue, 1).unwrap(), "b");
     }
 
     #[tokio::test(start_paused = true)]
-    async fn a_failing_seller_backs_off_until_it_is_edited() {
-        let queue = Queue::default();
+    async fn a_failing_account_rests_ever_longer_but_not_from_an_edit() {
+        let (queue, sandbox) =
+            (Queue::default(), Scope { provider: None, environment: Some(Environment::Sandbox) });
+        queue.push("a", Work::routine());
         for seconds in [4, 8, 16] {
-            queue.push("a", Work::routine());
-            assert!(next(&queue, 1).is_some());
-            assert_eq!(queue.finish("a", Some(true)), Some(Duration::from_secs(seconds)));
-            queue.push("a", Work::routine());
+            assert_eq!(queue.take(1).unwrap().resting, []);
+            queue.finish("a", &[(sandbox, true)]);
+            tokio::time::advance(Duration::from_secs(seconds - 1)).await;
+            for (work, resting) in [(Work::routine(), 1), (Work::urgent(), 0)] {
+                queue.push("a", work);
+                assert_eq!(queue.take(1).unwrap().resting.len(), resting);
+                queue.finish("a", &[]);
+            }
             assert_eq!(next(&queue, 1), None);
-            tokio::time::advance(Duration::from_secs(seconds.min(8))).await;
+            tokio::time::advance(Duration::from_secs(1)).await;
         }
-        queue.push("a", Work::urgent());
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn work_that_is_put_off_does_not_pile_up() {
+        let queue = Queue::default();
+        (1..100).for_each(|seconds| queue.push_after(Duration::from_secs(seconds), "a", Work::routine()));
+        tokio::time::advance(Duration::from_secs(1)).await;
         assert!(next(&queue, 1).is_some());
+        queue.finish("a", &[]);
+        tokio::time::advance(Duration::from_secs(100)).await;
+        assert_eq!(next(&queue, 1), None);
     }
 }

@@ -34,10 +34,10 @@ pub struct Known {
     pub seller: Arc<Seller>,
     pub changed_at: Instant,
     /// When this version of the catalog was first seen.
-    pub copied_at: DateTime<Utc>,
+    pub seen_at: DateTime<Utc>,
     /// When the last read of the sellers began.
     read_at: DateTime<Utc>,
-    stamp: u64,
+    pub stamp: u64,
     /// Changed, and not enqueued yet.
     dirty: bool,
 }
@@ -110,7 +110,7 @@ impl Sources {
             stamp: seller.source_stamp(),
             seller: Arc::new(seller),
             changed_at: Instant::now(),
-            copied_at: read_at,
+            seen_at: read_at,
             read_at,
             dirty: false,
         };
@@ -137,7 +137,7 @@ impl Sources {
             self.inner().sellers.get_mut(&seller.id).is_some_and(|known| {
                 if known.stamp != stamp {
                     (known.stamp, known.changed_at, known.dirty) = (stamp, Instant::now(), true);
-                    known.copied_at = Utc::now();
+                    known.seen_at = Utc::now();
                 }
                 known.changed_at.elapsed() >= QUIET && std::mem::take(&mut known.dirty)
             })

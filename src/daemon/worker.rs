@@ -10,7 +10,8 @@ use tokio::task::JoinSet;
 use super::Daemon;
 use super::queue::{Turn, Work};
 use super::sources::Lookup;
-use crate::plan::{NoteType, Outcome as ChangeOutcome, Standing};
+use crate::catalog::Scope;
+use crate::plan::{NoteType, Outcome as ChangeOutcome, Standing, Summary};
 use crate::provider::http::Control;
 use crate::sync::{Mode, Outcome, Request, Shortcut};
 
@@ -23,7 +24,7 @@ impl Daemon {
                 passes.spawn(self.clone().work_on(turn));
             }
             tokio::select! {
-                () = self.queue.changed.notified() => {}
+                () = self.queue.stirs() => {}
                 Some(_) = passes.join_next() => {}
                 () = self.stop.cancelled() => {}
             }
@@ -33,31 +34,35 @@ impl Daemon {
 
     async fn work_on(self: Arc<Self>, turn: Turn) {
         let seller = turn.seller.clone();
-        // A bug that one seller runs into is that seller's failure, and not the end of everyone's daemon.
-        let failed = AssertUnwindSafe(self.take_turn(turn)).catch_unwind().await.unwrap_or(Some(true));
-        if let Some(backoff) = self.queue.finish(&seller, failed) {
-            self.push_after(backoff, seller, Work::default());
-        }
+        // A bug that one seller runs into must not be the end of everyone's daemon.
+        let outcomes = AssertUnwindSafe(self.take_turn(turn)).catch_unwind().await.unwrap_or_default();
+        let tried = outcomes.iter().filter(|outcome| !outcome.is_busy).map(|Outcome { summary, .. }| {
+            let Summary { provider, environment, status, .. } = *summary;
+            (Scope { provider: Some(provider), environment: Some(environment) }, status == Standing::Failed)
+        });
+        self.queue.finish(&seller, &tried.collect::<Vec<_>>());
+        self.notifier.consider(outcomes);
     }
 
-    /// Says whether the seller failed, if that came to be known.
-    async fn take_turn(self: &Arc<Self>, Turn { seller: id, work, hurry }: Turn) -> Option<bool> {
+    async fn take_turn(&self, Turn { seller: id, work, resting, hurry }: Turn) -> Arc<Vec<Outcome>> {
         let lookup =
             if work.urgent { self.sources.lookup_when_saved(&id).await } else { self.sources.lookup(&id) };
         let known = match lookup {
             Lookup::Ready(known) => known,
-            Lookup::Gone => return Some(false),
-            Lookup::Later => {
-                self.postpone(id, work);
-                return None;
-            }
+            Lookup::Later => return self.postpone(&id, work),
+            Lookup::Gone => return Arc::default(),
         };
         // A source that is still being written to can look as if objects had left it.
         let unstable_for = self.options.prune_after.checked_sub(known.changed_at.elapsed());
-        let unstable_for = unstable_for.filter(|_| known.seller.policy.prune && work.approvals.is_empty());
+        let unstable_for = unstable_for.filter(|_| known.seller.policy.prune);
+        // A digest covers the prune too, so it cannot be judged before then.
+        if unstable_for.is_some() && !work.approvals.is_empty() {
+            return self.postpone(&id, work);
+        }
         let request = Request {
             mode: if self.duties.dry_run { Mode::Observe } else { Mode::Apply },
             scope: self.duties.selection.scope.narrowed(work.scope),
+            except: resting,
             prune: unstable_for.map(|_| false),
             approvals: work.approvals.clone(),
             shortcut: Some(Shortcut {
@@ -65,7 +70,8 @@ impl Daemon {
                 force: work.force,
                 hints: work.hints.clone(),
                 due_since: work.due_since,
-                source_read_at: Some(known.copied_at).filter(|_| !self.duties.dry_run),
+                source_stamp: known.stamp,
+                source_seen_at: known.seen_at,
             }),
             control: Control {
                 stop: self.stop.clone(),
@@ -76,27 +82,18 @@ impl Daemon {
         };
         let outcomes = Arc::new(self.engine.pass(&known.seller, &request).await);
 
-        let tried = || outcomes.iter().filter(|outcome| !outcome.is_busy);
-        tried().for_each(|outcome| self.report(outcome));
+        outcomes.iter().filter(|outcome| !outcome.is_busy).for_each(|outcome| self.report(outcome));
         let has_orphans =
-            tried().flat_map(|it| &it.summary.notes).any(|note| note.note_type == NoteType::Orphaned);
+            outcomes.iter().flat_map(|it| &it.summary.notes).any(|note| note.note_type == NoteType::Orphaned);
         if let Some(wait) = unstable_for.filter(|_| has_orphans) {
-            self.push_after(wait, id.clone(), Work::urgent());
+            self.queue.push_after(wait, &id, Work::urgent());
         }
-        let failed = tried().any(|outcome| outcome.summary.status == Standing::Failed);
         if outcomes.iter().any(|outcome| outcome.is_busy) {
-            self.postpone(id, work);
+            self.postpone(&id, work);
         } else {
             work.waiters.into_iter().for_each(|waiter| drop(waiter.send(outcomes.clone())));
         }
-        if let Some(url) = self.options.notify_url.as_ref().filter(|_| !self.stop.is_cancelled()) {
-            for outcome in tried() {
-                self.announce(url, outcome).await;
-            }
-        }
-        // Success on a part of the seller says nothing about the rest.
-        let is_whole = request.scope == self.duties.selection.scope && tried().count() == outcomes.len();
-        (failed || is_whole).then_some(failed)
+        outcomes
     }
 
     fn report(&self, Outcome { summary, was_listed, .. }: &Outcome) {
@@ -114,15 +111,8 @@ impl Daemon {
         }
     }
 
-    fn postpone(self: &Arc<Self>, seller: String, work: Work) {
-        self.push_after(Duration::from_millis(if work.urgent { 200 } else { 2000 }), seller, work);
-    }
-
-    fn push_after(self: &Arc<Self>, wait: Duration, seller: String, work: Work) {
-        let daemon = self.clone();
-        tokio::spawn(async move {
-            tokio::time::sleep(wait).await;
-            daemon.queue.push(&seller, work);
-        });
+    fn postpone(&self, seller: &str, work: Work) -> Arc<Vec<Outcome>> {
+        self.queue.push_after(Duration::from_millis(if work.urgent { 250 } else { 2000 }), seller, work);
+        Arc::default()
     }
 }

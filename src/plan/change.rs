@@ -18,7 +18,7 @@ pub struct Plan {
     pub ids: Ids,
     /// Corrections to the state that need no write to the account. `None` forgets a record.
     pub bookkeeping: BTreeMap<Key, Option<Record>>,
-    /// Active objects that are ours, for the prune guard.
+    /// Objects of ours that are on sale or could be pruned, for the prune guard.
     pub(super) owned: usize,
 }
 
@@ -263,4 +263,13 @@ impl Plan {
 
 fn hash(value: &impl Serialize) -> [u8; 32] {
     Sha256::digest(serde_json::to_vec(value).expect("changes have text keys and no fallible values")).into()
+}
+
+impl FieldChange {
+    pub fn describe_as_kept(&self) -> String {
+        let show =
+            |value: &Option<Value>| value.as_ref().map_or("nothing".into(), |value| format!("`{value}`"));
+        let (field, sent, kept) = (self.field, show(&self.to), show(&self.from));
+        format!("the provider was sent {sent} for {field} but keeps {kept}; check it by hand")
+    }
 }

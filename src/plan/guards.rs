@@ -1,6 +1,6 @@
 //! Holds the changes that are more often a slip than a decision, until a person approves them.
 
-use super::{Change, Field, Fields, Guards, Hold, LivePolicy, Plan, Policy, Value};
+use super::{Action, Change, Field, Fields, Guards, Hold, LivePolicy, Plan, Policy, Presence, Value};
 use crate::catalog::{Environment, Kind, Money, Percent};
 
 pub(super) fn review(plan: &mut Plan, policy: &Policy, environment: Environment) {
@@ -42,6 +42,9 @@ fn danger(change: &Change, guards: &Guards) -> Option<String> {
     let mut after = before.clone();
     change.fields.iter().for_each(|it| after.set(it.field, it.to.clone()));
 
+    if change.action == Action::Replace && change.remote.as_ref()?.presence == Presence::Lapsed {
+        return Some("it has run out, and its replacement could be redeemed afresh".into());
+    }
     if change.key.kind == Kind::Discount {
         let whole = |fields: &Fields| fields.get(Field::Amount) == Some(&Value::Percent(Percent::WHOLE));
         return (guards.free && whole(&after) && !whole(before)).then(|| "the discount becomes 100%".into());

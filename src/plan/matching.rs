@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::references::drop_deleted;
 use super::value::joined;
-use super::{Desired, Field, Fields, Inputs, Remote, RemoteId, resolve_references};
+use super::{Desired, Field, Fields, Hold, Inputs, Remote, RemoteId, resolve_references};
 use crate::catalog::{Key, Kind};
 
 /// Positions are those of the remote objects.
@@ -21,6 +21,8 @@ pub(super) enum Match {
     Conflict {
         with: Option<usize>,
         reason: String,
+        /// `Approval` where a second object may be just what is meant.
+        hold: Hold,
     },
 }
 
@@ -37,8 +39,7 @@ pub(super) struct Matches {
 
 /// Also sorts `remotes`, and names the references in them that are ours.
 pub(super) fn match_all(inputs: &Inputs, remotes: &mut Vec<Remote>) -> Matches {
-    // Among equals, an active object wins and then the lowest id: the same choice on every run.
-    remotes.sort_unstable_by(|a, b| (!a.is_active(), &a.id).cmp(&(!b.is_active(), &b.id)));
+    remotes.sort_by_cached_key(Remote::precedence);
     let mut seen = HashSet::with_capacity(remotes.len());
     remotes.retain(|remote| seen.insert(remote.id.clone()));
 
@@ -59,6 +60,8 @@ struct Matcher<'a> {
     inputs: &'a Inputs<'a>,
     remotes: &'a mut [Remote],
     wanted: HashSet<&'a Key>,
+    /// The recorded ids of products.
+    products: HashSet<&'a RemoteId>,
     by_id: HashMap<RemoteId, usize>,
     by_marker: HashMap<Key, usize>,
     by_identity: HashMap<String, usize>,
@@ -72,6 +75,12 @@ impl<'a> Matcher<'a> {
         Self {
             inputs,
             wanted: inputs.desired.iter().map(|desired| &desired.key).collect(),
+            products: inputs
+                .records
+                .iter()
+                .filter(|(key, _)| key.kind == Kind::Product)
+                .map(|(_, it)| &it.id)
+                .collect(),
             by_id: positioned().map(|(at, remote)| (remote.id.clone(), at)).collect(),
             by_marker: positioned().filter_map(|(at, it)| Some((it.marked_by(inputs.owner)?, at))).collect(),
             by_identity: positioned().filter_map(|(at, it)| Some((it.identity.clone()?, at))).collect(),
@@ -116,7 +125,11 @@ impl<'a> Matcher<'a> {
     fn by_pin(&self, desired: &Desired) -> Option<Match> {
         let pin = desired.pin.as_ref()?;
         let conflict = |with, problem: String| {
-            Some(Match::Conflict { with, reason: format!("`adopt` names {pin}, which {problem}") })
+            Some(Match::Conflict {
+                with,
+                reason: format!("`adopt` names {pin}, which {problem}"),
+                hold: Hold::Conflict,
+            })
         };
         let Some(&at) = self.by_id.get(pin).filter(|&&at| self.remotes[at].kind == desired.key.kind) else {
             return conflict(None, "this account does not have; correct the id or remove the pin".into());
@@ -144,12 +157,16 @@ impl<'a> Matcher<'a> {
 
     fn by_record(&self, desired: &Desired) -> Option<Match> {
         let at = self.recorded_at(&desired.key).filter(|&at| self.is_free(at))?;
+        // An object that was folded into a product is recorded under that one's id, and must not take it along.
+        if desired.key.kind != Kind::Product && self.products.contains(&self.remotes[at].id) {
+            return None;
+        }
         if let Some(owner) = self.other_owner(&desired.key, at) {
             let reason = format!(
                 "{} was ours, but the owner `{owner}` has marked it since; take it out of one of the two catalogs",
                 self.remotes[at].id
             );
-            return Some(Match::Conflict { with: Some(at), reason });
+            return Some(Match::Conflict { with: Some(at), reason, hold: Hold::Conflict });
         }
         // An archived object gives way to an active one that has taken its name.
         let namesake = desired.identity.as_ref().and_then(|identity| self.by_identity.get(identity));
@@ -226,13 +243,18 @@ impl<'a> Matcher<'a> {
 
     fn among(&self, strangers: &[usize], desired: &Desired, claimants: usize) -> Match {
         let marker = |at: usize| self.remotes[at].marker.as_ref();
-        let same_id = |at: usize| marker(at).filter(|marker| marker.external_id == desired.key.external_id);
+        let same_id = |at: usize| {
+            marker(at).filter(|marker| {
+                marker.external_id == desired.key.external_id && !(self.inputs.is_neighbour)(&marker.owner)
+            })
+        };
         if let Some((at, theirs)) = strangers.iter().find_map(|&at| Some((at, same_id(at)?))) {
             let reason = format!(
-                "{} is the same object under the owner `{}`; if the `owner` setting was changed, set it back",
+                "{} is the same object under the owner `{}`; if the `owner` setting was changed, set it back, \
+                 and if a second one is meant, approve it",
                 self.remotes[at].id, theirs.owner
             );
-            return Match::Conflict { with: Some(at), reason };
+            return Match::Conflict { with: Some(at), reason, hold: Hold::Approval };
         }
         let unmarked: Vec<_> = strangers.iter().copied().filter(|&at| marker(at).is_none()).collect();
         let ids = joined(unmarked.iter().map(|&at| &self.remotes[at].id), ", ");
@@ -248,7 +270,7 @@ impl<'a> Matcher<'a> {
             }
             _ => format!("looks like each of the unmarked {ids}; pin the right one with {pin}"),
         };
-        Match::Conflict { with: unmarked.first().copied(), reason }
+        Match::Conflict { with: unmarked.first().copied(), reason, hold: Hold::Conflict }
     }
 }
 

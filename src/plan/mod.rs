@@ -12,6 +12,7 @@ mod object;
 mod order;
 mod planner;
 mod policy;
+mod reconcile;
 mod references;
 mod summary;
 mod value;

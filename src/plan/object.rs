@@ -7,7 +7,7 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{Field, Fields, Reference, Value};
+use super::{Field, FieldChange, Fields, Reference, Value};
 use crate::catalog::{ExternalId, Key, Kind};
 
 /// The provider's id for an object. Opaque, and different in every account.
@@ -86,6 +86,7 @@ pub struct Remote {
     pub marker: Option<Marker>,
     /// See [`Desired::identity`].
     pub identity: Option<String>,
+    pub created_at: Option<DateTime<Utc>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -99,6 +100,11 @@ pub enum Presence {
 impl Remote {
     pub fn is_active(&self) -> bool {
         self.presence == Presence::Active
+    }
+
+    /// Of several that could be the same object, the least is used: an active one, and then the oldest.
+    pub fn precedence(&self) -> impl Ord + use<> {
+        (!self.is_active(), self.created_at, self.id.clone())
     }
 
     pub fn marked_by(&self, owner: &str) -> Option<Key> {
@@ -147,6 +153,13 @@ pub(super) struct LastApplied<C = Content> {
     /// What the provider kept in place of what was sent, where it is known to do so.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub kept: BTreeMap<Field, Option<Value>>,
+}
+
+impl LastApplied {
+    /// Whether this very value was sent before, and the provider kept this very other one.
+    pub fn was_kept(&self, FieldChange { field, from, to }: &FieldChange) -> bool {
+        self.content.fields.get(*field) == to.as_ref() && self.kept.get(field) == Some(from)
+    }
 }
 
 impl Applied {

@@ -1,21 +1,22 @@
 //! Turns matched objects into changes and notes.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::diff::{self, Edit, Rules};
+use super::diff::{self, Rules};
 use super::matching::{Match, Matches, match_all};
-use super::object::{LastApplied, our_references};
-use super::value::joined;
+use super::object::our_references;
 use super::{
-    Action, Applied, Cause, Change, Desired, Field, FieldChange, Hold, Note, NoteType, OnDrift, Plan, Policy,
-    Presence, Record, Records, Remote, Value, guards, order, references,
+    Action, Applied, Cause, Change, Desired, Field, FieldChange, Fields, Hold, Note, NoteType, OnDrift, Plan,
+    Policy, Record, Records, Remote, Value, guards, order, references,
 };
 use crate::catalog::{Environment, Key, Kind};
 
 pub struct Inputs<'a> {
     pub owner: &'a str,
+    /// Whether another owner is known to be a different catalog, and not this one under an earlier name.
+    pub is_neighbour: &'a dyn Fn(&str) -> bool,
     pub environment: Environment,
     pub policy: &'a Policy,
     pub rules: &'a dyn Rules,
@@ -26,7 +27,7 @@ pub struct Inputs<'a> {
 }
 
 impl<'a> Inputs<'a> {
-    fn refusal<'d>(&self, desired: &'d Desired) -> Option<&'d String>
+    pub(super) fn refusal<'d>(&self, desired: &'d Desired) -> Option<&'d String>
     where
         'a: 'd,
     {
@@ -45,8 +46,8 @@ pub fn plan(inputs: &Inputs, mut remotes: Vec<Remote>) -> Plan {
             Match::Missing => planner.create(desired),
             Match::Ours(at) => planner.reconcile(desired, &remotes[*at], false),
             Match::Adoptable(at) => planner.reconcile(desired, &remotes[*at], true),
-            Match::Conflict { with, reason } => {
-                planner.conflict(desired, with.map(|at| &remotes[at]), reason)
+            Match::Conflict { with, reason, hold } => {
+                planner.conflict(desired, with.map(|at| &remotes[at]), *hold, reason)
             }
         }
     }
@@ -70,29 +71,35 @@ fn dormant_objects<'a>(desired: &'a [Desired], matches: &Matches, remotes: &[Rem
     pairs.filter(|(it, found)| !it.content.active && !is_active(found)).map(|(it, _)| &it.key).collect()
 }
 
-struct Planner<'a> {
-    inputs: &'a Inputs<'a>,
+pub(super) struct Planner<'a> {
+    pub inputs: &'a Inputs<'a>,
     owner: Arc<str>,
-    dormant: HashSet<&'a Key>,
-    plan: Plan,
+    pub dormant: HashSet<&'a Key>,
+    pub plan: Plan,
 }
 
-const CONTESTED: &str = "may undo an edit made at the provider (on_drift = \"report\")";
-const NOTHING_TO_DISCOUNT: &str =
+pub(super) const CONTESTED: &str = "may undo an edit made at the provider (on_drift = \"report\")";
+pub(super) const NOTHING_TO_DISCOUNT: &str =
     "everything in its `restrict_to` is archived; name an active product or price";
 
 impl Planner<'_> {
-    fn note(&mut self, note_type: NoteType, key: &Key, remote: Option<&Remote>, message: impl Into<String>) {
+    pub(super) fn note(
+        &mut self,
+        note_type: NoteType,
+        key: &Key,
+        remote: Option<&Remote>,
+        message: impl Into<String>,
+    ) {
         self.plan.notes.push(Note::about(note_type, key, remote.map(|remote| &remote.id), message));
     }
 
-    fn refuse(&mut self, change: &mut Change, note_type: NoteType, reason: &str) {
+    pub(super) fn refuse(&mut self, change: &mut Change, note_type: NoteType, reason: &str) {
         self.plan.notes.push(Note::about(note_type, &change.key, change.id.as_ref(), reason));
         change.hold(Hold::Conflict, reason);
     }
 
     /// Providers refuse references to archived objects, so these are neither written nor compared.
-    fn usable<'f>(&self, key: &Key, fields: &'f super::Fields) -> Cow<'f, super::Fields> {
+    pub(super) fn usable<'f>(&self, key: &Key, fields: &'f Fields) -> Cow<'f, Fields> {
         if key.kind == Kind::Discount && our_references(fields).any(|key| self.dormant.contains(key)) {
             Cow::Owned(references::without(fields, |key| self.dormant.contains(key)))
         } else {
@@ -100,7 +107,7 @@ impl Planner<'_> {
         }
     }
 
-    fn creation(&self, desired: &Desired) -> Change {
+    pub(super) fn creation(&self, desired: &Desired) -> Change {
         let vanished = self.inputs.records.get(&desired.key).is_some_and(|record| record.active);
         let cause = if vanished { Cause::Remote } else { Cause::Catalog };
         let fields = self.usable(&desired.key, &desired.content.fields);
@@ -135,176 +142,11 @@ impl Planner<'_> {
         self.plan.changes.push(change);
     }
 
-    fn conflict(&mut self, desired: &Desired, with: Option<&Remote>, reason: &str) {
+    fn conflict(&mut self, desired: &Desired, with: Option<&Remote>, hold: Hold, reason: &str) {
         let mut change = self.creation(desired);
-        change.hold(Hold::Conflict, reason);
+        change.hold(hold, reason);
         self.plan.changes.push(change);
         self.note(NoteType::Conflict, &desired.key, with, reason);
-    }
-
-    fn reconcile(&mut self, desired: &Desired, remote: &Remote, adopting: bool) {
-        let Inputs { records, rules, policy, owner, .. } = *self.inputs;
-        let key = &desired.key;
-        let record = records.get(key).filter(|record| record.id == remote.id);
-        let applied = record.and_then(|record| record.applied.as_ref());
-        // Decoding is the costly part of a plan, and an object that is plainly in sync can do without.
-        let plainly_same =
-            desired.content.fields == remote.fields && desired.content.active == remote.is_active();
-        let last = applied.filter(|_| !plainly_same).and_then(Applied::decode);
-
-        let (fields, writable) = self.differing(desired, remote, last.as_ref());
-        let mark = writable && desired.identity.is_none() && !desired.is(remote, owner);
-        let cause = |change: &FieldChange| match adopting {
-            true => Cause::Catalog,
-            false => diff::cause(rules, key.kind, change, last.as_ref().map(|last| &last.content)),
-        };
-        let leave = policy.on_drift == OnDrift::Report;
-        let (left, fields): (Vec<_>, Vec<_>) =
-            fields.into_iter().partition(|it| leave && cause(it) == Cause::Remote);
-        let refusal = self.inputs.refusal(desired).filter(|_| desired.content.active);
-
-        let pending = !fields.is_empty() || mark || refusal.is_some();
-        if pending {
-            let contested = fields.iter().any(|field| cause(field) != Cause::Catalog);
-            let cause = diff::combined(fields.iter().map(cause));
-            let mut change = self.edit(desired, remote, fields, cause, mark);
-            change.kept = last.as_ref().map(|last| last.kept.clone()).unwrap_or_default();
-            change.kept.retain(|&field, _| !change.fields.iter().any(|it| it.field == field));
-            if adopting {
-                change.action = Action::Adopt;
-            }
-            if let Some(reason) = refusal {
-                self.refuse(&mut change, NoteType::Unsupported, reason);
-            }
-            self.refuse_impossible_edits(&mut change);
-            if leave && contested {
-                change.hold(Hold::Approval, CONTESTED);
-            }
-            self.plan.changes.push(change);
-        }
-        if !left.is_empty() {
-            let mut change = self.edit(desired, remote, left, Cause::Remote, false);
-            change.hold(Hold::Drift, "left as edited at the provider (on_drift = \"report\")");
-            self.plan.changes.push(change);
-        }
-
-        self.plan.ids.insert(key.clone(), remote.id.clone());
-        // An object becomes ours by record only once the adoption has gone through.
-        if !(adopting && pending) {
-            self.plan.owned += usize::from(remote.is_active());
-            let applied = match applied {
-                Some(applied) if pending || applied.is(&desired.content) => Some(Cow::Borrowed(applied)),
-                _ => (!pending).then(|| Cow::Owned(Applied::new(&desired.content, BTreeMap::new()))),
-            };
-            let sellable = remote.is_active() && (desired.content.active || pending);
-            self.record(key, remote, sellable, applied);
-            for alias in &desired.aliases {
-                if !pending || records.contains_key(alias) {
-                    self.plan.ids.insert(alias.clone(), remote.id.clone());
-                }
-                if !pending {
-                    self.record(alias, remote, sellable, None);
-                }
-            }
-        }
-    }
-
-    /// The differences to act on, and whether the object can be written to at all.
-    fn differing(
-        &mut self,
-        desired: &Desired,
-        remote: &Remote,
-        last: Option<&LastApplied>,
-    ) -> (Vec<FieldChange>, bool) {
-        let Inputs { rules, policy, .. } = *self.inputs;
-        let key = &desired.key;
-        let (wanted, actual) = (self.usable(key, &desired.content.fields), self.usable(key, &remote.fields));
-        let mut fields =
-            diff::differences(rules, key.kind, &wanted, &actual, last.map(|last| &last.content.fields));
-        fields.retain(|change| !policy.ignores(key.kind, change.field));
-        fields.retain(|change| {
-            let kept = last.is_some_and(|last| {
-                last.content.fields.get(change.field) == change.to.as_ref()
-                    && last.kept.get(&change.field) == Some(&change.from)
-            });
-            if kept {
-                self.note(NoteType::Warning, key, Some(remote), change.describe_as_kept());
-            }
-            !kept
-        });
-
-        let status = diff::status_change(desired.content.active, remote.presence)
-            .filter(|_| !policy.ignores(key.kind, Field::Status));
-        if !desired.content.active && status.is_some() {
-            if let Some(obstacle) = self.archive_obstacle(key, remote) {
-                self.note(NoteType::Warning, key, Some(remote), obstacle);
-                return (Vec::new(), false);
-            }
-            // It is on its way out, which is no reason to replace it, or to be stopped by it.
-            fields.retain(|it| desired.refusal.is_none() && rules.edit(key.kind, it.field) == Edit::InPlace);
-        }
-        let stays_archived = match remote.presence {
-            Presence::Active => false,
-            Presence::Archived => status.is_none(),
-            Presence::Lapsed => !desired.content.active,
-        };
-        if stays_archived {
-            // Editing it would mean putting it on sale for a moment, or for longer after a crash.
-            if !fields.is_empty() {
-                let names = joined(fields.iter().map(|change| change.field), ", ");
-                let message =
-                    format!("differs in {names}, but is archived; it is brought up to date if restored");
-                self.note(NoteType::Warning, key, Some(remote), message);
-            }
-            return (Vec::new(), false);
-        }
-        (status.into_iter().chain(fields).collect(), true)
-    }
-
-    fn archive_obstacle(&self, key: &Key, remote: &Remote) -> Option<&'static str> {
-        let under_archived_product =
-            key.kind == Kind::Price && our_references(&remote.fields).any(|key| self.dormant.contains(key));
-        let frozen = "is active under an archived product, so it can be neither sold nor safely edited";
-        self.inputs.rules.archive_obstacle(remote).or(under_archived_product.then_some(frozen))
-    }
-
-    fn edit(
-        &self,
-        desired: &Desired,
-        remote: &Remote,
-        fields: Vec<FieldChange>,
-        cause: Cause,
-        mark: bool,
-    ) -> Change {
-        let mut change = Change {
-            fields,
-            mark,
-            desired: Some(Box::new(desired.clone())),
-            ..Change::new(&desired.key, Action::Update, cause, Some(remote))
-        };
-        let replaces = |it: &FieldChange| self.inputs.rules.edit(desired.key.kind, it.field) == Edit::Replace;
-        change.action = match change.makes_active() {
-            _ if change.fields.iter().any(replaces) => Action::Replace,
-            Some(true) => Action::Restore,
-            Some(false) => Action::Archive,
-            None if mark && change.fields.is_empty() => Action::Adopt,
-            None => Action::Update,
-        };
-        if desired.key.kind == Kind::Discount || change.action == Action::Replace {
-            change.whole = self.creation(desired).fields;
-        }
-        change
-    }
-
-    fn refuse_impossible_edits(&mut self, change: &mut Change) {
-        let advice =
-            change.fields.iter().find_map(|it| match self.inputs.rules.edit(change.key.kind, it.field) {
-                Edit::Refuse(advice) => Some(advice),
-                Edit::InPlace | Edit::Replace => None,
-            });
-        if let Some(advice) = advice.or(restricts_to_nothing(change).then_some(NOTHING_TO_DISCOUNT)) {
-            self.refuse(change, NoteType::Conflict, advice);
-        }
     }
 
     fn orphan(&mut self, key: &Key, remote: &Remote) {
@@ -317,8 +159,9 @@ impl Planner<'_> {
             record.and_then(|it| it.applied.as_ref()).map(Cow::Borrowed),
         );
         let Some(status) = diff::status_change(false, remote.presence) else { return };
-        self.plan.owned += 1;
-        match self.archive_obstacle(key, remote) {
+        let obstacle = self.archive_obstacle(key, remote);
+        self.plan.owned += usize::from(obstacle.is_none());
+        match obstacle {
             None if self.inputs.policy.prune => {
                 let change = Change::new(key, Action::Archive, Cause::Catalog, Some(remote));
                 self.plan.changes.push(Change { fields: vec![status], ..change });
@@ -335,7 +178,7 @@ impl Planner<'_> {
         }
     }
 
-    fn record(&mut self, key: &Key, remote: &Remote, active: bool, applied: Option<Cow<Applied>>) {
+    pub(super) fn record(&mut self, key: &Key, remote: &Remote, active: bool, applied: Option<Cow<Applied>>) {
         // Until it is marked anew, the record must keep vouching for the owner that the object names.
         let owner = match &remote.marker {
             Some(marker) if *marker.owner != *self.owner => marker.owner.as_str().into(),
@@ -388,16 +231,7 @@ impl Planner<'_> {
 }
 
 /// Sending an empty `restrict_to` could be read as "applies to everything".
-fn restricts_to_nothing(change: &Change) -> bool {
+pub(super) fn restricts_to_nothing(change: &Change) -> bool {
     let sent = if change.action == Action::Replace { &change.whole } else { &change.fields };
     sent.iter().any(|it| matches!(&it.to, Some(Value::References(targets)) if targets.is_empty()))
-}
-
-impl FieldChange {
-    pub fn describe_as_kept(&self) -> String {
-        let show =
-            |value: &Option<Value>| value.as_ref().map_or("nothing".into(), |value| format!("`{value}`"));
-        let (field, sent, kept) = (self.field, show(&self.to), show(&self.from));
-        format!("the provider was sent {sent} for {field} but keeps {kept}; check it by hand")
-    }
 }

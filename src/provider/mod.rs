@@ -26,7 +26,12 @@ use crate::plan::{Desired, FieldChange, Fields, Ids, Note, Records, Reference, R
 /// The half of a provider that needs no account.
 pub trait Translator: Rules + Send {
     /// The catalog in the form that the account will give it back.
-    fn fit(&self, catalog: &Catalog, environment: Environment) -> Fitted;
+    fn fit(&self, catalog: &Catalog, environment: Environment, records: &Records) -> Fitted;
+
+    /// Whether `fit` looks at the records, to keep to a choice that it made before.
+    fn fits_by_records(&self) -> bool {
+        false
+    }
 
     /// The reverse: an account as a catalog, with a note for whatever had to be left out.
     fn import(
@@ -140,8 +145,7 @@ fn id_of<'a>(reference: &'a Reference, ids: &'a Ids) -> Result<&'a RemoteId, Err
 pub struct Events {
     pub events: Vec<Event>,
     pub cursor: String,
-    /// Whether there were more than are worth reading one by one.
-    pub overflowed: bool,
+    pub has_more: bool,
 }
 
 /// A hint that something in the catalog changed, with the object as it then was if the provider tells.

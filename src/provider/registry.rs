@@ -104,6 +104,7 @@ impl Providers {
             control: login.control.clone(),
             dialect,
             requests: 0.into(),
+            disabled: Mutex::default(),
         })
     }
 

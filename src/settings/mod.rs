@@ -58,6 +58,9 @@ impl Settings {
         let settings = Self { file, folder: path.parent().unwrap_or(Path::new("")).into() };
         settings.providers()?;
         settings.listed_sellers()?;
+        if let Some(SecretSource::Plain(url)) = &settings.file.state {
+            settings.location(url.clone())?;
+        }
         Ok(settings)
     }
 
@@ -83,7 +86,10 @@ impl Settings {
         let Some(source) = &self.file.state else {
             return Ok(Location::Sqlite(self.folder.join("catalog-sync.db")));
         };
-        let url = self.reveal("state", source).await?;
+        self.location(self.reveal("state", source).await?)
+    }
+
+    fn location(&self, url: SecretString) -> Result<Location, Error> {
         let text = url.expose_secret();
         if text.starts_with("postgres://") || text.starts_with("postgresql://") {
             return Ok(Location::Postgres(url));
@@ -172,6 +178,10 @@ impl Settings {
         })?;
         if !listen.ip().is_loopback() && written.token.is_none() {
             return Err(invalid("daemon.listen", "is beyond loopback, which needs daemon.token to be set"));
+        }
+        if matches!(&written.notify_url, Some(SecretSource::Plain(url)) if Url::parse(url.expose_secret()).is_err())
+        {
+            return Err(invalid("daemon.notify_url", "is not a URL"));
         }
         let schedule = written.schedule.as_deref().unwrap_or("*/5 * * * *");
         Ok(daemon::Options {

@@ -53,6 +53,9 @@ fn helpful(message: &str) -> String {
         message.split_once(" for key ").map_or((message, None), |(words, key)| (words, Some(key)));
     let mut quoted = words.split('`').skip(1).step_by(2);
     match (message.starts_with("unknown field") || message.starts_with("unknown variant"), quoted.next()) {
+        (true, Some("api_key" | "webhook_secret")) => {
+            "keys go in [[sellers]] as `paddle.sandbox.api_key`, or with {seller} in them in [source]".into()
+        }
         (true, Some(unknown)) => {
             let shown = if unknown.starts_with("pdl_") { "pdl_…" } else { unknown };
             let place = key.map(|key| format!(" in {key}")).unwrap_or_default();

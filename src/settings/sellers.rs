@@ -47,6 +47,9 @@ impl Settings {
             id if id.trim().is_empty() || id.contains(char::is_control) => {
                 Err(Error(format!("seller number {} needs an `id` of printable text", position + 1)))
             }
+            "{seller}" => {
+                Err(Error("secrets with {seller} in them go in [source], not in [[sellers]]".into()))
+            }
             id if !ids.insert(id) => {
                 Err(Error(format!("two sellers have the id `{id}`; each needs its own")))
             }

@@ -104,7 +104,13 @@ pub fn stamp_files(path: &Path) -> u64 {
 }
 
 fn unreadable(path: &Path) -> impl Fn(io::Error) -> Problem {
-    move |error| Problem::in_file(path, format!("cannot read the catalog: {error}"))
+    move |error| match error.kind() {
+        io::ErrorKind::NotFound => Problem::in_file(
+            path,
+            "cannot read the catalog: it does not exist; `catalog-sync init` writes a starter, and `import` one from an account",
+        ),
+        _ => Problem::in_file(path, format!("cannot read the catalog: {error}")),
+    }
 }
 
 fn list(path: &Path) -> Result<Vec<(PathBuf, Metadata)>, Problem> {

@@ -47,6 +47,10 @@ impl<'a> Batch<'a> {
         self.about("DELETE FROM objects WHERE target = $1 AND kind = $2 AND external_id = $3", key)
     }
 
+    pub fn retire(&mut self, key: &Key) -> &mut Self {
+        self.about("UPDATE objects SET active = 0 WHERE target = $1 AND kind = $2 AND external_id = $3", key)
+    }
+
     pub fn intend(&mut self, desired: &Desired, owner: &str) -> &mut Self {
         self.statements.push(sql!(
             "INSERT INTO intents (target, kind, external_id, owner, desired) VALUES ($1, $2, $3, $4, $5) \

@@ -39,11 +39,12 @@ pub struct LastPass {
 /// What lets the daemon leave an account unlisted.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Watch {
-    /// A hash of everything on our side that the last listing was planned against. Absent if it must be redone.
+    /// A hash of everything on our side that the last listing was planned against.
     pub inputs: Option<String>,
+    /// Absent if the listing must be redone.
     pub listed_at: Option<DateTime<Utc>>,
-    /// When the catalog that it was planned against had been read.
-    pub source_read_at: Option<DateTime<Utc>>,
+    /// When the process that listed it first saw that catalog.
+    pub source_seen_at: Option<DateTime<Utc>>,
     /// The last event seen. Absent if the key cannot read events, which was last tried at `asked_at`.
     pub cursor: Option<String>,
     pub asked_at: Option<DateTime<Utc>>,
@@ -171,7 +172,7 @@ impl State {
         &self,
         summary: &Summary,
         earlier_digest: Option<&Digest>,
-        watch: &Watch,
+        watch: Option<&Watch>,
     ) -> Result<(), Error> {
         let (target, now) = (summary.target(), Utc::now());
         let pending = || summary.changes.iter().filter(|change| change.outcome != Outcome::Applied);
@@ -185,14 +186,14 @@ impl State {
         };
         let update = sql!(
             "UPDATE targets SET status = $2, report = $3, checked_at = $4, succeeded_at = COALESCE($5, succeeded_at), \
-             earlier_digest = $6, watch = $7 WHERE target = $1",
+             earlier_digest = $6, watch = COALESCE($7, watch) WHERE target = $1",
             &target,
             summary.status.as_str(),
             encode(&Report { summary: kept, more_changes: pending().count().saturating_sub(KEPT) }),
             now,
             Some(now).filter(|_| summary.status != Standing::Failed),
             earlier_digest.map(Digest::as_str),
-            encode(watch),
+            watch.map(encode),
         );
         self.database.write(vec![ensure_row(&target), update]).await
     }

@@ -149,9 +149,9 @@ async fn history_is_newest_first_and_bounded(location: &Location) {
 
 async fn a_failed_pass_keeps_the_last_success(location: &Location) {
     let (state, target) = (open(location).await, target());
-    state.save_pass(&Summary::empty(&target), None, &Watch::default()).await.unwrap();
+    state.save_pass(&Summary::empty(&target), None, None).await.unwrap();
     let succeeded_at = state.last_success().await.unwrap();
-    state.save_pass(&Summary::failed(&target, "no".into()), None, &Watch::default()).await.unwrap();
+    state.save_pass(&Summary::failed(&target, "no".into()), None, None).await.unwrap();
     let last = state.last_pass(&target).await.unwrap().unwrap();
     assert!(succeeded_at.is_some());
     assert_eq!((last.summary.status, last.succeeded_at), (Standing::Failed, succeeded_at));
@@ -159,7 +159,7 @@ async fn a_failed_pass_keeps_the_last_success(location: &Location) {
 
 async fn one_replica_announces_a_change(location: &Location) {
     let (state, target) = (open(location).await, target());
-    state.save_pass(&Summary::empty(&target), None, &Watch::default()).await.unwrap();
+    state.save_pass(&Summary::empty(&target), None, None).await.unwrap();
     assert!(state.move_announced(&target, Standing::InSync, Standing::Held).await.unwrap());
     assert!(!state.move_announced(&target, Standing::InSync, Standing::Held).await.unwrap());
     assert_eq!(state.announced(&target).await.unwrap(), Standing::Held);

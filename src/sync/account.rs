@@ -1,9 +1,12 @@
 //! Opens a target's account, and makes sure that it is the one that the state knows.
 
+use std::collections::HashMap;
+
+use futures_util::StreamExt;
 use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 
-use super::{Access, Engine, Error, Seller};
+use super::{Access, CatalogSource, Engine, Error, Mode, Request, Seller};
 use crate::catalog::Target;
 use crate::provider::http::Control;
 use crate::provider::{Account, Login, Provider, require_our_objects, require_same_account};
@@ -15,6 +18,12 @@ pub struct Opened<'a> {
     pub target: Target,
     pub provider: Box<dyn Provider>,
     pub(super) key_digest: String,
+}
+
+impl Opened<'_> {
+    pub(super) fn requests(&self) -> u32 {
+        self.provider.session().requests()
+    }
 }
 
 /// What asking the provider about a key has shown.
@@ -73,6 +82,28 @@ impl Engine {
         })
     }
 
+    /// Has the new accounts in the settings named before any is written to, so that two which are one both fail.
+    /// Gives the requests that this took. A failure is left for the pass, which runs into it again.
+    pub(super) async fn introduce(&self, sellers: &[Seller], request: &Request) -> HashMap<Target, u32> {
+        let listed =
+            sellers.iter().filter(|it| sellers.len() > 1 && matches!(it.catalog, CatalogSource::Files(..)));
+        let accounts = listed.flat_map(|seller| seller.accounts.iter().map(move |access| (seller, access)));
+        let introduce = async |(seller, access): (&Seller, &Access)| {
+            let is_new =
+                request.includes(access) && self.state.binding(&seller.target(access)).await.ok()?.is_none();
+            if !is_new || request.mode != Mode::Apply || seller.load_catalog().await.is_err() {
+                return None;
+            }
+            let opened = self.open(seller, access, request.control.clone()).await.ok()?;
+            if let Ok(identity) = self.identify(&opened, false).await {
+                self.state.bind(&opened.target, &identity.binding).await.ok()?;
+            }
+            Some((opened.target.clone(), opened.requests()))
+        };
+        let introductions = futures_util::stream::iter(accounts.map(introduce).collect::<Vec<_>>());
+        introductions.buffer_unordered(self.tuning.workers).filter_map(std::future::ready).collect().await
+    }
+
     /// Two targets on one account would prune and overwrite each other's objects. The one that was there first goes on.
     pub(super) async fn refuse_shared_account(
         &self,
@@ -82,7 +113,7 @@ impl Engine {
         for (rival, key_digest) in self.state.bound_alike(target, binding).await? {
             let established =
                 self.state.has_records(target).await? && !self.state.has_records(&rival).await?;
-            if !established && self.still_uses(&rival, &key_digest).await {
+            if !established && self.still_uses(&rival, &key_digest, &binding.owner).await {
                 return Err(Error::Refused(format!(
                     "{target} and {rival} open the same account with the same owner, and would undo each other's \
                      work; correct one of the keys, or give each seller an `owner` of its own"
@@ -92,9 +123,10 @@ impl Engine {
         Ok(())
     }
 
-    /// False only if it is certain: a target that was renamed, or whose key was corrected, has no claim left.
-    async fn still_uses(&self, target: &Target, key_digest: &str) -> bool {
+    /// False only if it is certain: a target that was renamed, or whose key or owner was corrected, has no claim left.
+    async fn still_uses(&self, target: &Target, key_digest: &str, owner: &str) -> bool {
         let Ok(seller) = self.roster.find(&target.seller).await else { return true };
+        let seller = seller.filter(|seller| seller.owner == owner);
         match seller.as_ref().and_then(|seller| seller.access(target.provider, target.environment)) {
             Some(access) => {
                 api_key(access).await.map_or(true, |key| self.key_digest(access, &key) == key_digest)

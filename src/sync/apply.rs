@@ -6,16 +6,16 @@
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
 
-use chrono::Utc;
 use futures_util::StreamExt;
 use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::FuturesUnordered;
 
 use super::Engine;
 use super::account::Opened;
+use super::record::Step;
 use super::settle::settle;
-use super::write::{Job, Verdict, Writer};
-use crate::plan::{ChangeSummary, Hold, Note, NoteType, Outcome, Plan, Presence, Record, Reference, Remote};
+use super::write::{Job, Writer};
+use crate::plan::{Note, Outcome, Plan, Reference};
 use crate::provider::{Error, Failure};
 use crate::state::{self, Batch, Intent};
 
@@ -39,7 +39,8 @@ impl Engine {
         if planned > 0 {
             self.progress.started.fetch_add(planned as u64, Relaxed);
             let rules = self.providers.options.translator(opened.target.provider);
-            Run::new(self, &Writer { opened, rules, state: &self.state }, plan).finish().await;
+            let claimed = plan.ids.values().cloned().collect();
+            Run::new(self, &Writer { opened, rules, state: &self.state, claimed }, plan).finish().await;
             batch.trim_history(self.tuning.history_limit).commit(&self.state).await?;
         }
         Ok(())
@@ -57,12 +58,6 @@ struct Run<'a> {
     ready: VecDeque<usize>,
     in_flight: FuturesUnordered<BoxFuture<'a, (usize, Step)>>,
     in_doubt: Vec<(usize, Job, Error)>,
-}
-
-enum Step {
-    /// The change with its outcome, which has been recorded.
-    Ended(Job, Vec<Note>),
-    InDoubt(Job, Error),
 }
 
 impl<'a> Run<'a> {
@@ -120,7 +115,7 @@ impl<'a> Run<'a> {
             Reference::Ours(key) => Some((key.clone(), self.plan.ids.get(key)?.clone())),
             Reference::Id(_) => None,
         });
-        let (job, writer) = (Job { ids: ids.collect(), change }, self.writer);
+        let (job, writer) = (Job { ids: ids.collect(), change, has_retired: false }, self.writer);
         self.sends[at] += 1;
         self.in_flight.push(async move { (at, writer.attempt(job).await) }.boxed());
     }
@@ -152,7 +147,10 @@ impl<'a> Run<'a> {
         let found = settle(writer.opened, &intents, &[]).await;
 
         for (position, (at, job, error)) in doubts.into_iter().enumerate() {
-            let result = match found.as_ref().map(|found| found[position].clone()) {
+            let result = match found
+                .as_ref()
+                .map(|found| found[position].clone().filter(|it| !writer.claimed.contains(&it.id)))
+            {
                 Ok(Some(remote)) => Ok(remote),
                 Ok(None) if error.failure == Failure::Unknown && self.sends[at] < SENDS => {
                     self.ready.push_back(at);
@@ -176,87 +174,4 @@ impl<'a> Run<'a> {
 
 fn describe(outcome: Outcome) -> &'static str {
     if outcome == Outcome::Failed { "refused or failed" } else { outcome.as_str() }
-}
-
-impl Writer<'_> {
-    async fn attempt(&self, job: Job) -> Step {
-        let error = match self.perform(&job).await {
-            Err(error) if job.creates() => error,
-            result => return self.conclude(job, result).await,
-        };
-        let holder = match &error.failure {
-            Failure::Taken { holder: Some(id) } => {
-                self.opened.provider.fetch(job.change.key.kind, id).await.ok().flatten()
-            }
-            Failure::Taken { holder: None } | Failure::Unknown => None,
-            _ => return self.conclude(job, Err(error)).await,
-        };
-        let is_ours = |it: &Remote| {
-            job.change.desired.as_ref().is_some_and(|desired| desired.is(it, &self.opened.seller.owner))
-        };
-        match holder {
-            Some(holder) if is_ours(&holder) => self.conclude(job, Ok(holder)).await,
-            Some(_) => self.conclude(job, Err(error)).await,
-            None => Step::InDoubt(job, error),
-        }
-    }
-
-    /// Records how the change ended. For a create, the record and the end of its intent are one transaction.
-    async fn conclude(&self, mut job: Job, mut result: Result<Remote, Error>) -> Step {
-        // What a create ran into may be our own object, archived and missing from the lists.
-        if let (Ok(found), Some(desired)) = (&result, &job.change.desired)
-            && job.creates()
-            && found.presence == Presence::Archived
-        {
-            result = self.restore(&job, desired, found).await;
-        }
-        let (key, mut batch, mut notes) =
-            (job.change.key.clone(), Batch::new(&self.opened.target), Vec::new());
-        // Once the lock is lost, an intent under this key may be the new holder's.
-        let is_settled = result.as_ref().err().is_none_or(|it| !it.may_have_been_stored());
-        if job.creates() && is_settled && (result.is_ok() || self.opened.provider.session().may_write().await)
-        {
-            batch.close_intent(&key);
-        }
-        match result {
-            Ok(reply) => {
-                let Verdict { applied, kept, wrong } = self.verify(&job, &reply);
-                let (id, owner) = (reply.id.clone(), self.opened.seller.owner.as_str().into());
-                let created_at = job.creates().then(Utc::now);
-                let record = Record { id, active: reply.is_active(), owner, applied, created_at };
-                if job.creates() || wrong.is_none() {
-                    batch.record(&key, &record);
-                    for alias in job.change.desired.iter().flat_map(|it| &it.aliases) {
-                        batch.record(alias, &Record { applied: None, ..record.clone() });
-                    }
-                }
-                notes.extend(
-                    kept.iter().map(|it| {
-                        Note::about(NoteType::Warning, &key, Some(&reply.id), it.describe_as_kept())
-                    }),
-                );
-                job.change.id = Some(reply.id);
-                match wrong {
-                    Some(field) => job.change.end(Outcome::Failed, field.describe_as_kept()),
-                    None => job.change.outcome = Outcome::Applied,
-                }
-            }
-            Err(Error { failure: Failure::Taken { holder }, message, .. }) => {
-                notes.push(Note::about(NoteType::Conflict, &key, holder.as_ref(), &message));
-                job.change.hold(Hold::Conflict, message);
-            }
-            Err(Error { failure: Failure::Stopped, message, .. }) => {
-                job.change.end(Outcome::Skipped, message)
-            }
-            Err(error) => job.change.end(Outcome::Failed, error.message),
-        }
-        if matches!(job.change.outcome, Outcome::Applied | Outcome::Failed) {
-            batch.log(&ChangeSummary::from(&job.change));
-        }
-        if let Err(error) = batch.commit(self.state).await {
-            let reason = format!("was {}, but that could not be recorded: {error}", job.change.outcome);
-            job.change.end(Outcome::Failed, reason);
-        }
-        Step::Ended(job, notes)
-    }
 }

@@ -43,8 +43,7 @@ impl Engine {
             None => Finding::Warning("the provider does not say which account the key opens".into()),
         });
 
-        let desired =
-            self.providers.options.translator(access.provider).fit(catalog, access.environment).desired;
+        let desired = self.fit(catalog, &opened.target).await?.desired;
         let records = self.state.records(&opened.target).await?;
         match opened.provider.read(Scope::For { desired: &desired, records: &records }).await {
             Ok(snapshot) => {

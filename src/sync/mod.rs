@@ -3,8 +3,11 @@
 mod account;
 mod apply;
 mod doctor;
+mod goal;
 mod pass;
 mod read;
+mod record;
+mod request;
 mod reviewed;
 mod roster;
 mod secret;
@@ -20,7 +23,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 
 pub use account::api_key;
-pub use pass::{Mode, Outcome, Request};
+pub use request::{Mode, Outcome, Request};
 pub use reviewed::{Reviewed, SavedPlan};
 pub use roster::{DatabaseRoster, Roster, Sellers};
 pub use secret::Secret;

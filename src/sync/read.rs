@@ -33,6 +33,10 @@ impl Engine {
         let (identity, mut snapshot) = (identity?, snapshot?);
 
         let unlisted = unlisted(desired, records, &snapshot.objects);
+        // Nothing is deleted in an account, so with all that we know missing, it is worth asking whose this is.
+        if unlisted.len() >= records.len() && !records.is_empty() && !identity.is_new {
+            self.identify(opened, true).await?;
+        }
         self.refuse_shared_account(target, &identity.binding).await?;
 
         let fetched =

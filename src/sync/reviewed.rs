@@ -40,6 +40,14 @@ impl SavedPlan {
         self.targets.binary_search_by(|it| it.target.cmp(target)).ok().map(|at| &self.targets[at])
     }
 
+    /// Why the plan no longer stands, given the digest of what the target needs now.
+    pub(super) fn departure(&self, target: &Target, now: &Digest) -> Option<String> {
+        let then = &self.get(target)?.digest;
+        (then != now).then(|| {
+            format!("{target} has moved since the plan was made (digest {then}, now {now}); plan again")
+        })
+    }
+
     pub fn targets(&self) -> &[Reviewed] {
         &self.targets
     }

@@ -70,14 +70,17 @@ impl Secret {
                  it may hold letters, digits and _ - . @ +, and not start with . or -"
             ));
         }
+        // Only where no two ids could come to share a variable.
+        let is_foldable =
+            id.bytes().all(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'-');
         let fill = |text: &str| text.replace(PLACEHOLDER, id);
         match self {
             Self::Plain(_) | Self::Unusable(_) => self.clone(),
-            Self::Env(name) if std::env::var_os(fill(name)).is_some() => Self::Env(fill(name)),
+            Self::Env(name) if std::env::var_os(fill(name)).is_some() || !is_foldable => {
+                Self::Env(fill(name))
+            }
             // Shells cannot export `acme-co`, so `ACME_CO` will do.
-            Self::Env(name) => Self::Env(
-                name.replace(PLACEHOLDER, &id.to_uppercase().replace(|it: char| !it.is_alphanumeric(), "_")),
-            ),
+            Self::Env(name) => Self::Env(name.replace(PLACEHOLDER, &id.to_uppercase().replace('-', "_"))),
             Self::File(path) => Self::File(fill(&path.to_string_lossy()).into()),
             Self::Command { words, folder } => {
                 Self::Command { words: words.iter().map(|word| fill(word)).collect(), folder: folder.clone() }

@@ -51,12 +51,20 @@ impl Seller {
         self.accounts.iter().find(|it| (it.provider, it.environment) == (provider, environment))
     }
 
+    pub(super) fn uses(&self, provider: ProviderName) -> bool {
+        self.accounts.iter().any(|it| it.provider == provider)
+    }
+
+    /// With no account yet, the rules are those of the usual first one.
     pub async fn load_catalog(&self) -> Result<Loaded, Problems> {
-        let has = |provider| self.accounts.iter().any(|it| it.provider == provider);
-        // With no account yet, the rules are those of the usual first one.
+        let providers: Vec<_> = self.accounts.iter().map(|it| it.provider).collect();
+        self.load_catalog_for(if providers.is_empty() { &[ProviderName::Paddle] } else { &providers }).await
+    }
+
+    pub(super) async fn load_catalog_for(&self, providers: &[ProviderName]) -> Result<Loaded, Problems> {
         let audience = Audience {
-            paddle: has(ProviderName::Paddle) || self.accounts.is_empty(),
-            recurly: has(ProviderName::Recurly),
+            paddle: providers.contains(&ProviderName::Paddle),
+            recurly: providers.contains(&ProviderName::Recurly),
             live: self.accounts.iter().any(|it| it.environment == Environment::Live)
                 || self.accounts.is_empty(),
         };
@@ -93,17 +101,16 @@ impl Seller {
         })
     }
 
-    /// Changes whenever the catalog does, or a key that is kept in a file beside it or in its rows.
+    /// Changes whenever the catalog does, or a key that is kept in its rows or in a file.
     pub fn source_stamp(&self) -> u64 {
-        match &self.catalog {
-            CatalogSource::Files(path, _) => {
-                self.accounts.iter().fold(source::stamp_files(path), |stamp, it| match &it.api_key {
-                    Secret::File(path) => stamp.rotate_left(1) ^ source::stamp_files(path),
-                    _ => stamp,
-                })
-            }
+        let catalog = match &self.catalog {
+            CatalogSource::Files(path, _) => source::stamp_files(path),
             CatalogSource::Rows(rows) => rows.fingerprint(),
             CatalogSource::Ambiguous(_) => 0,
-        }
+        };
+        self.accounts.iter().fold(catalog, |stamp, access| match &access.api_key {
+            Secret::File(path) => stamp.rotate_left(1) ^ source::stamp_files(path),
+            _ => stamp,
+        })
     }
 }

@@ -48,5 +48,5 @@ pub(super) async fn settle(
 /// Of several, the one that the planner would choose.
 fn pick(intent: &Intent, among: &[Remote]) -> Option<Remote> {
     let candidates = among.iter().filter(|remote| intent.desired.is(remote, &intent.owner));
-    candidates.min_by_key(|remote| (!remote.is_active(), &remote.id)).cloned()
+    candidates.min_by_key(|remote| remote.precedence()).cloned()
 }

@@ -1,12 +1,13 @@
 //! Makes one change at the provider.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use super::account::Opened;
 use crate::plan::{
-    Action, Applied, Change, Content, Desired, Field, FieldChange, Fields, Ids, Presence, Remote, Rules,
-    differences, resolve_references,
+    Action, Applied, Change, Content, Desired, Field, FieldChange, Fields, Ids, Presence, Remote, RemoteId,
+    Rules, differences, resolve_references,
 };
+use crate::provider::http::finishing;
 use crate::provider::{Error, Failure, Write};
 use crate::state::{Batch, State};
 
@@ -14,12 +15,16 @@ pub(super) struct Writer<'a> {
     pub opened: &'a Opened<'a>,
     pub rules: &'a dyn Rules,
     pub state: &'a State,
+    /// The objects that the plan knew of. None of them can be what a create has made.
+    pub claimed: HashSet<RemoteId>,
 }
 
 /// One change, with the ids of the objects that it refers to.
 pub(super) struct Job {
     pub change: Change,
     pub ids: Ids,
+    /// A replace has archived the old object.
+    pub has_retired: bool,
 }
 
 /// The account's reply, held against what was sent.
@@ -58,18 +63,20 @@ impl Job {
 
 impl Writer<'_> {
     /// Gives the object as the account has it afterwards.
-    pub async fn perform(&self, job: &Job) -> Result<Remote, Error> {
+    pub async fn perform(&self, job: &mut Job) -> Result<Remote, Error> {
         match (job.change.desired.as_deref(), job.change.remote.as_deref()) {
             (Some(desired), Some(remote)) if !job.creates() => self.edit(job, desired, remote).await,
-            (Some(desired), replaced) => {
-                if let Some(replaced) = replaced.filter(|it| it.is_active()) {
-                    // This failure must not pass for that of the create, which is yet to be journalled.
-                    self.archive(job, replaced)
-                        .await
-                        .map_err(|error| Error { failure: Failure::Refused, ..error })?;
-                }
-                self.create(job, desired).await
+            (Some(desired), Some(replaced)) if replaced.is_active() => {
+                // A failure here must not pass for that of the create, which is yet to be journalled.
+                let refused = |error: Error| match error.may_have_been_stored() {
+                    true => Error { failure: Failure::Refused, ..error },
+                    false => error,
+                };
+                self.archive(job, replaced).await.map_err(refused)?;
+                job.has_retired = true;
+                finishing(self.create(job, desired)).await
             }
+            (Some(desired), _) => self.create(job, desired).await,
             (None, Some(orphan)) => self.archive(job, orphan).await,
             (None, None) => Err(Error::new(Failure::NotSent, "the change names no object")),
         }
@@ -86,17 +93,29 @@ impl Writer<'_> {
     /// An archived object cannot be edited, so: restore, then edit; or edit, then archive.
     async fn edit(&self, job: &Job, desired: &Desired, remote: &Remote) -> Result<Remote, Error> {
         let (provider, write) = (&self.opened.provider, job.write(desired));
-        let mut latest = remote.clone();
-        if job.change.makes_active() == Some(true) {
-            latest = self.restore(job, desired, remote).await?;
+        let has_edits = write.mark || !write.changes.is_empty();
+        match job.change.makes_active() {
+            None => provider.update(remote, &write).await,
+            Some(true) if !has_edits => self.restore(job, desired, remote).await,
+            Some(false) if !has_edits => self.archive(job, remote).await,
+            Some(true) => {
+                let restored = self.restore(job, desired, remote).await?;
+                let edited = finishing(provider.update(&restored, &write)).await;
+                // It must not stay on sale on its old terms.
+                if let Err(error) = &edited
+                    && let Err(undoing) = finishing(self.archive(job, &restored)).await
+                {
+                    let message =
+                        format!("{error}. It is on sale unedited, as archiving it again failed: {undoing}");
+                    return Err(Error::new(Failure::Refused, message));
+                }
+                edited
+            }
+            Some(false) => {
+                let edited = provider.update(remote, &write).await?;
+                finishing(self.archive(job, &edited)).await
+            }
         }
-        if write.mark || !write.changes.is_empty() {
-            latest = provider.update(&latest, &write).await?;
-        }
-        if job.change.makes_active() == Some(false) {
-            latest = self.archive(job, &latest).await?;
-        }
-        Ok(latest)
     }
 
     pub async fn restore(&self, job: &Job, desired: &Desired, remote: &Remote) -> Result<Remote, Error> {

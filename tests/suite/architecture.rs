@@ -30,13 +30,26 @@ fn files(path: &Path) -> Vec<PathBuf> {
 fn no_module_reaches_past_its_layer() {
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     for file in files(&source).into_iter().filter(|file| file.extension().is_some_and(|it| it == "rs")) {
-        let module = Path::new(file.strip_prefix(&source).unwrap().iter().next().unwrap()).file_stem().unwrap().to_str().unwrap();
+        let module = Path::new(file.strip_prefix(&source).unwrap().iter().next().unwrap())
+            .file_stem()
+            .unwrap()
+            .to_str()
+            .unwrap();
         let allowed = LAYERS.iter().find(|(name, _)| *name == module).map_or("", |(_, allowed)| allowed);
         for path in std::fs::read_to_string(&file).unwrap().split("crate::").skip(1) {
-            let names = path.strip_prefix('{').map_or_else(|| path.split("::").next(), |list| list.split('}').next()).unwrap();
-            for name in names.split(',').filter_map(|name| name.trim().split(|it: char| !it.is_alphanumeric()).next()) {
+            let names = path
+                .strip_prefix('{')
+                .map_or_else(|| path.split("::").next(), |list| list.split('}').next())
+                .unwrap();
+            for name in
+                names.split(',').filter_map(|name| name.trim().split(|it: char| !it.is_alphanumeric()).next())
+            {
                 let is_layer = LAYERS.iter().any(|(layer, _)| *layer == name);
-                assert!(!is_layer || name == module || allowed.split(' ').any(|it| it == name), "{} uses {name}", file.display());
+                assert!(
+                    !is_layer || name == module || allowed.split(' ').any(|it| it == name),
+                    "{} uses {name}",
+                    file.display()
+                );
             }
         }
     }

@@ -17,6 +17,7 @@ pub(super) use find::find;
 use super::Bill;
 use super::answer::Receipt;
 use super::trace::{Landing, Trace, keep_looking};
+use crate::catalog::Currency;
 use crate::provider::http::Request;
 use crate::provider::paddle::Paddle;
 use crate::provider::{Error, Failure, Provider};
@@ -94,6 +95,21 @@ impl Bill for Sale {
         };
         let unreadable = || Error::new(Failure::Unknown, "Paddle's preview has no totals that can be read");
         receipt.filter(|receipt| receipt.totals.is_some()).ok_or_else(unreadable)
+    }
+
+    async fn imposed_currency(&self) -> Result<Option<Currency>, Error> {
+        let (Landing::Charge { subscription_id } | Landing::NextBill { subscription_id }) =
+            &self.bodies.trace.landing
+        else {
+            return Ok(None);
+        };
+        match self.paddle.call::<wire::Subscription>(Request::get(&["subscriptions", subscription_id])).await
+        {
+            Ok(subscription) => Ok(subscription.currency_code.and_then(|code| code.parse().ok())),
+            // The charge itself will say so, in better words.
+            Err(error) if error.failure == Failure::NotFound => Ok(None),
+            Err(error) => Err(error),
+        }
     }
 
     async fn send(&self) -> Result<Receipt, Error> {

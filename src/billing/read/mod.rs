@@ -27,14 +27,15 @@ pub struct Instructions {
     pub commit: Option<bool>,
 }
 
-pub fn order_in_file(path: &Path) -> Result<Order, Problems> {
+pub fn order_in_file(path: &Path, provider: Option<ProviderName>) -> Result<Order, Problems> {
     let syntax = match path.extension().map(|it| it.to_string_lossy().to_lowercase()).as_deref() {
         Some("json") => Syntax::Json,
         Some("toml") => Syntax::Toml,
         _ => Syntax::Yaml,
     };
     let text = source::read_text(path, None)?;
-    let (order, warnings) = document(syntax, path, text, |node| order(&node.fields(&spec::ORDER)?))?;
+    let (order, warnings) =
+        document(syntax, path, text, |node| order(&node.fields(&spec::ORDER)?, provider))?;
     Ok(Order { warnings, ..order })
 }
 
@@ -53,7 +54,7 @@ pub fn order_in_request(
             commit: agreed(outer.get("commit"), query.commit, Node::flag),
         };
         let fields = inner.map_or(Some(outer), |inner| inner.fields(&spec::ORDER))?;
-        Some((order(&fields)?, instructions))
+        Some((order(&fields, instructions.provider)?, instructions))
     })?;
     Ok((Order { warnings, ..order }, instructions))
 }
@@ -92,14 +93,18 @@ fn document<T>(
     ))
 }
 
-fn order(fields: &Fields) -> Option<Order> {
+/// `provider` is the one that the caller named, if any.
+fn order(fields: &Fields, provider: Option<ProviderName>) -> Option<Order> {
     let key = fields.require("key").and_then(Node::external_id);
     let has = |name| fields.node().entry(name).is_some();
     let stated = one_of(fields, &["currency_code", "currency"]);
     let currency = stated.and_then(Node::currency);
     // By the key alone: a `subscription_id` left empty must not turn a charge into a transaction.
-    let sale = if has("account_code") || has("account") {
-        refuse_fields(fields, [spec::TRANSACTION, spec::CHARGE], "a charge on a Recurly account");
+    let names_recurly_customer = provider == Some(ProviderName::Recurly)
+        && fields.get("customer_id").is_some_and(|id| !id.raw().starts_with("ctm_"));
+    let sale = if has("account_code") || has("account") || names_recurly_customer {
+        let paddles_own = &spec::TRANSACTION[usize::from(names_recurly_customer)..];
+        refuse_fields(fields, [paddles_own, spec::CHARGE], "a charge on a Recurly account");
         recurly::account_charge(fields).map(Sale::Account)
     } else if has("subscription_id") || has("effective_from") {
         refuse_fields(

@@ -8,7 +8,7 @@ use crate::source::read::Fields;
 use crate::source::tree::Node;
 
 pub(super) fn account_charge(fields: &Fields) -> Option<AccountCharge> {
-    let account_code = require_one_of(fields, &["account_code", "account"]).and_then(|node| {
+    let account_code = require_one_of(fields, &["account_code", "account", "customer_id"]).and_then(|node| {
         let code = if is_inline(node) { node.fields(&spec::ACCOUNT)?.require("code")? } else { node };
         code.text(1..=50)
     });

@@ -12,6 +12,7 @@ const fn object(name: &'static str, groups: &'static [&'static [Field]]) -> Obje
 }
 
 const COMMON: &[Field] = fields!(key items currency_code);
+/// `customer_id` is first, and the only one that a Recurly order may borrow.
 pub const TRANSACTION: &[Field] = fields!(
     customer_id address_id business_id discount discount_id collection_mode status billing_details
     billing_period checkout custom_data address customer_ip_address ignore_trials

@@ -9,19 +9,23 @@ mod webhooks;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::{DefaultBodyLimit, State};
-use axum::http::StatusCode;
+use axum::extract::{DefaultBodyLimit, FromRequestParts, Query, State};
 use axum::http::header::CONTENT_TYPE;
+use axum::http::request::Parts;
+use axum::http::{StatusCode, Uri};
 use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
+use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use super::Daemon;
 use crate::source::DatabaseError;
 use crate::state;
 
+/// Readiness waits this long for a first result. A sweep of many sellers takes hours, and is not waited for.
+const FIRST_SYNC: Duration = Duration::from_secs(10);
 const LARGEST_BODY: usize = 1 << 20;
 
 type Shared = State<Arc<Daemon>>;
@@ -53,6 +57,22 @@ pub(super) fn router(daemon: Arc<Daemon>) -> Router {
         .fallback(async || Problem(StatusCode::NOT_FOUND, "no such route; /openapi.json lists them".into()))
         .layer(DefaultBodyLimit::max(LARGEST_BODY))
         .with_state(daemon)
+}
+
+/// A query string in which a blank value counts as absent, as forms send them.
+struct Parameters<T>(T);
+
+impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Parameters<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Problem> {
+        let refuse = |problem: String| Problem(StatusCode::BAD_REQUEST, problem);
+        let filled: Vec<_> =
+            parts.uri.query().unwrap_or_default().split('&').filter(|pair| !pair.ends_with('=')).collect();
+        let uri =
+            format!("/?{}", filled.join("&")).parse::<Uri>().map_err(|error| refuse(error.to_string()))?;
+        Query::try_from_uri(&uri).map(|Query(it)| Self(it)).map_err(|rejection| refuse(rejection.body_text()))
+    }
 }
 
 /// An error reply: `{"error": "…"}`.
@@ -94,6 +114,12 @@ async fn readiness(State(daemon): Shared) -> Result<&'static str, Problem> {
         () if !matches!(state, Ok(Ok(()))) => Err(Problem::unavailable("the state cannot be read")),
         () if daemon.sources.database_up() != Some(true) && daemon.sources.ids().is_empty() => {
             Err(Problem::unavailable("the sellers have not been read yet"))
+        }
+        () if daemon.started.elapsed() < FIRST_SYNC
+            && !daemon.counters.has_counted()
+            && !daemon.queue.is_idle() =>
+        {
+            Err(Problem::unavailable("the first sync is under way"))
         }
         () => Ok("ready\n"),
     }

@@ -1,13 +1,12 @@
 //! `/v1/sellers/{id}/orders`: preview an order, or bill it at most once.
 
 use axum::Json;
-use axum::extract::rejection::QueryRejection;
-use axum::extract::{Path, Query, State};
+use axum::extract::{Path, State};
 use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 
-use super::{Daemon, Problem, Shared};
+use super::{Daemon, Parameters, Problem, Shared};
 use crate::billing::{self, Answer, Desk, Error, Instructions, Order};
 use crate::provider::Failure;
 use crate::source::{self, Syntax};
@@ -16,11 +15,10 @@ use crate::sync::api_key;
 pub(super) async fn place(
     State(daemon): Shared,
     Path(id): Path<String>,
-    query: Result<Query<Instructions>, QueryRejection>,
+    Parameters(query): Parameters<Instructions>,
     headers: HeaderMap,
     body: String,
 ) -> Result<Response, Problem> {
-    let Query(query) = query.map_err(|rejection| bad_request(rejection.body_text()))?;
     let syntax = match headers.get(CONTENT_TYPE).and_then(|it| it.to_str().ok()) {
         Some(media) if media.contains("yaml") => Syntax::Yaml,
         Some(media) if media.contains("toml") => Syntax::Toml,
@@ -36,6 +34,7 @@ pub(super) async fn place(
 
 impl Daemon {
     async fn bill(&self, id: &str, order: &Order, instructions: Instructions) -> Result<Answer, Problem> {
+        let _in_flight = self.orders_in_flight.read().await;
         let seller = self.refresh(id, None).await?.ok_or_else(|| Problem::no_seller(id))?;
         let environment = (instructions.environment)
             .ok_or_else(|| bad_request("say where to bill, with `environment`: sandbox or live".into()))?;

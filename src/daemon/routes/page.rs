@@ -1,13 +1,13 @@
 //! The read-only status page.
 
 use askama::Template;
-use axum::extract::{Query, State};
+use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY};
 use axum::response::{Html, IntoResponse, Response};
 
 use super::sellers::{Listing, Search};
-use super::{Problem, Shared};
+use super::{Parameters, Problem, Shared};
 use crate::catalog::{PerEnvironment, ProviderName, Selection};
 use crate::plan::Standing;
 use crate::report::html::{Badge, Change, Details, STYLE};
@@ -48,7 +48,10 @@ struct SignIn {
     was_wrong: bool,
 }
 
-pub(super) async fn status(State(daemon): Shared, Query(search): Query<Search>) -> Result<Response, Problem> {
+pub(super) async fn status(
+    State(daemon): Shared,
+    Parameters(search): Parameters<Search>,
+) -> Result<Response, Problem> {
     let (state, search) = (&daemon.engine.state, Search { per_page: Some(SELLERS_A_PAGE), ..search });
     let listing = daemon.listing(&search).await?;
     let mut rows = Vec::new();

@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use axum::Json;
 use axum::body::Bytes;
-use axum::extract::{Path, Query, State};
+use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tokio::sync::oneshot;
 
-use super::{Daemon, Problem, Shared};
+use super::{Daemon, Parameters, Problem, Shared};
 use crate::catalog::{Environment, ProviderName, Scope, Selection, Target};
 use crate::daemon::Work;
 use crate::plan::{Digest, IdEntry, Standing};
@@ -125,7 +125,7 @@ impl Daemon {
 
 pub(super) async fn list(
     State(daemon): Shared,
-    Query(search): Query<Search>,
+    Parameters(search): Parameters<Search>,
 ) -> Result<Json<Listing>, Problem> {
     daemon.listing(&search).await.map(Json)
 }
@@ -148,7 +148,7 @@ pub(super) struct Narrowing {
 pub(super) async fn ids(
     State(daemon): Shared,
     Path(id): Path<String>,
-    Query(only): Query<Narrowing>,
+    Parameters(only): Parameters<Narrowing>,
 ) -> Result<Json<Vec<IdEntry>>, Problem> {
     let selection =
         daemon.selection_of(&id, Scope { provider: only.provider, environment: only.environment })?;
@@ -164,7 +164,7 @@ pub(super) struct Waiting {
 pub(super) async fn sync(
     State(daemon): Shared,
     Path(id): Path<String>,
-    Query(query): Query<Waiting>,
+    Parameters(query): Parameters<Waiting>,
 ) -> Result<Response, Problem> {
     daemon.reply(&id, daemon.sync_now(&id, Vec::new(), query.wait).await?.as_deref()).await
 }
@@ -186,10 +186,10 @@ pub(super) async fn approve(
         return Err(Problem(StatusCode::CONFLICT, "this daemon is a dry run, and applies nothing".into()));
     }
     let outcomes = daemon.sync_now(&id, vec![digest.clone()], true).await?;
-    let settles =
-        |it: &Outcome| it.approved_by.as_ref() == Some(&digest) || it.summary.status == Standing::Failed;
+    let settles = |it: &Outcome| it.approved_by.as_ref() == Some(&digest);
     if outcomes.as_ref().is_some_and(|outcomes| !outcomes.iter().any(settles)) {
-        let message = "no account of this seller has changes with that digest now; review them again";
+        let message =
+            "no account of this seller has changes with that digest now, or it is failing; review them again";
         return Err(Problem(StatusCode::CONFLICT, message.into()));
     }
     daemon.reply(&id, outcomes.as_deref()).await

@@ -12,7 +12,7 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 pub use budget::{Budget, Grant, Ledger, Limits};
-pub use session::{Dialect, Explained, Reply, Request, Session, Verdict, retry_after};
+pub use session::{Dialect, Explained, Reply, Request, Session, Verdict, finishing, retry_after};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {

@@ -1,8 +1,8 @@
 //! Requests made with one key, and what to do when they fail.
 
 use std::error::Error as _;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
@@ -12,6 +12,7 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
 use url::Url;
 
 use super::{Budget, Control, Timing};
@@ -30,6 +31,17 @@ pub struct Session {
     pub(in crate::provider) control: Control,
     pub(in crate::provider) dialect: Dialect,
     pub(in crate::provider) requests: AtomicU32,
+    /// Endpoints that the provider has switched off. Knocking on would only make that worse.
+    pub(in crate::provider) disabled: Mutex<Vec<(Method, Option<String>, String)>>,
+}
+
+tokio::task_local! {
+    static FINISHING: ();
+}
+
+/// Runs the later requests of a change that has begun. A stop does not hold them back, as half a change is worse.
+pub async fn finishing<T>(requests: impl Future<Output = T>) -> T {
+    FINISHING.scope((), requests).await
 }
 
 /// What differs between providers.
@@ -114,7 +126,11 @@ impl Session {
     }
 
     pub fn is_stopping(&self) -> bool {
-        self.control.stop.is_cancelled()
+        self.stop().is_cancelled()
+    }
+
+    fn stop(&self) -> CancellationToken {
+        FINISHING.try_with(|()| CancellationToken::new()).unwrap_or_else(|_| self.control.stop.clone())
     }
 
     /// Whether the lock on the account is still ours.
@@ -127,13 +143,19 @@ impl Session {
 
     /// Cut short when the process is stopping, after which the next request says so.
     pub async fn rest_until(&self, end: Instant) {
-        self.control.stop.run_until_cancelled(tokio::time::sleep_until(end)).await;
+        self.stop().run_until_cancelled(tokio::time::sleep_until(end)).await;
     }
 
     /// Sends the request until it has an answer that repeating cannot improve.
     ///
     /// A request that is not repeatable goes out again only when it is certain that nothing was stored.
     pub async fn send<T: DeserializeOwned>(&self, request: Request) -> Result<T, Error> {
+        let disabled = || self.disabled.lock().unwrap_or_else(PoisonError::into_inner);
+        let (method, endpoint) = (&request.method, request.path.first());
+        if let Some((.., message)) = disabled().iter().find(|it| (&it.0, it.1.as_ref()) == (method, endpoint))
+        {
+            return Err(Error::new(Failure::NotSent, format!("not sent, after {message}")));
+        }
         let (mut setbacks, mut throttles, mut maybe_stored) = (0, 0, false);
         loop {
             let Explained { verdict, code, message } = match self.attempt(&request).await {
@@ -154,6 +176,9 @@ impl Session {
                 *tries
             });
             let Some(tried) = tried.filter(|&tried| tried < self.timing.attempts) else {
+                if failure == Failure::Disabled {
+                    disabled().push((method.clone(), endpoint.cloned(), message.clone()));
+                }
                 // A later refusal says nothing about an earlier attempt that may have gone through.
                 let in_doubt = maybe_stored && request.method == Method::POST;
                 let failure = if in_doubt { Failure::Unknown } else { failure };
@@ -172,7 +197,7 @@ impl Session {
         let stopped =
             |message: &str| failed(Verdict::Final(Failure::Stopped), format!("not sent: {message}"));
 
-        let admitted = self.control.stop.run_until_cancelled(self.budget.admit(&self.control)).await;
+        let admitted = self.stop().run_until_cancelled(self.budget.admit(&self.control)).await;
         let slot = match admitted.filter(|_| !self.is_stopping()) {
             None => return Err(stopped("the process is stopping")),
             Some(admitted) => {
@@ -187,7 +212,7 @@ impl Session {
         self.budget.meter.requests.fetch_add(1, Relaxed);
         let exchange = self.exchange(request);
         let reply = match request.method {
-            Method::GET => self.control.stop.run_until_cancelled(exchange).await,
+            Method::GET => self.stop().run_until_cancelled(exchange).await,
             _ => Some(exchange.await),
         };
         let reply = reply.ok_or_else(|| stopped("the process is stopping"))??;

@@ -83,7 +83,10 @@ fn advice(code: &str) -> Option<&'static str> {
         "invalid_token" | "authentication_missing" | "authentication_malformed" => {
             "If the key is wrong, expired or revoked, make a new one in Paddle under Developer tools > Authentication"
         }
-        "forbidden" => "The API key lacks a permission: `catalog-sync doctor` says which",
+        "forbidden" => {
+            "The API key lacks a permission: syncing needs product.write, price.write and discount.write, \
+             and billing transaction.write or subscription.write"
+        }
         "paddle_billing_not_enabled" => "This is a Paddle Classic account: only Paddle Billing is supported",
         "invalid_field" | "bad_request" => "Correct the field; if it is import_meta, check paddle.partner_id",
         "product_tax_category_not_approved" | "subscription_product_tax_category_not_approved" => {

@@ -57,7 +57,7 @@ impl Paddle {
         let newest =
             page.data.iter().map(|row| row.event_id.as_str()).max().or(cursor).unwrap_or_default().into();
         let events = page.data.iter().filter(|_| cursor.is_some()).filter_map(Row::event).collect();
-        Ok(Some(Events { events, cursor: newest, overflowed: cursor.is_some() && page.has_more() }))
+        Ok(Some(Events { events, cursor: newest, has_more: cursor.is_some() && page.has_more() }))
     }
 }
 

@@ -16,7 +16,7 @@ use crate::provider::{Delivery, Event, Fitted, Translator};
 pub struct Translation;
 
 impl Translator for Translation {
-    fn fit(&self, catalog: &Catalog, environment: Environment) -> Fitted {
+    fn fit(&self, catalog: &Catalog, environment: Environment, _: &Records) -> Fitted {
         let mut desired = Vec::with_capacity(catalog.products.len() + catalog.prices.len());
         desired.extend(each(&catalog.products, Kind::Product, environment, |it| {
             (it.status, product_fields(it))

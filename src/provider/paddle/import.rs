@@ -17,7 +17,7 @@ pub(super) fn catalog(
     owner: &str,
     environment: Environment,
 ) -> (Catalog, Vec<Note>) {
-    remotes.sort_by(|a, b| (a.kind, !a.is_active(), &a.id).cmp(&(b.kind, !b.is_active(), &b.id)));
+    remotes.sort_by_cached_key(|remote| (remote.kind, remote.precedence()));
     remotes.dedup_by(|a, b| a.id == b.id);
     let mut import =
         Import { environment, namer: Namer::default(), keys: HashMap::new(), catalog: Catalog::default() };

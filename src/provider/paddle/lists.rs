@@ -59,11 +59,11 @@ impl Paddle {
     pub(super) async fn read_catalog(&self, scope: Scope<'_>) -> Result<Vec<Remote>, Error> {
         let mut lists = BTreeSet::from([Kind::Product, Kind::Price, Kind::Discount].map(List::Standard));
         let Scope::For { desired, records } = scope else {
-            lists.extend([List::Standard(Kind::DiscountGroup), List::Ended]);
+            lists.insert(List::Standard(Kind::DiscountGroup));
             lists.extend([Kind::Product, Kind::Price, Kind::Discount].map(List::Custom));
             let mut objects = self.list_all(lists, Depth::Complete).await?;
             objects.retain(|it| !is_billing_residue(it));
-            return self.with_unlisted_groups(objects).await;
+            return self.with_unlisted(objects, &[Field::DiscountGroup, Field::Product]).await;
         };
         lists.extend(desired.iter().map(|it| List::holding(it.key.kind, &it.content.fields)));
         if records.iter().any(|(key, record)| key.kind == Kind::DiscountGroup && record.active) {
@@ -74,12 +74,16 @@ impl Paddle {
         if self.may_miss_ended_discount(desired, records, &objects) {
             objects.extend(self.list(List::Ended, Depth::Complete).await?);
         }
-        let unknown_group =
-            |it: &Desired| it.key.kind == Kind::DiscountGroup && !records.contains_key(&it.key);
-        match desired.iter().any(|it| unknown_group(it) && !it.content.active) {
-            true => self.with_unlisted_groups(objects).await,
-            false => Ok(objects),
-        }
+        let unknown_group = |it: &Desired| {
+            it.key.kind == Kind::DiscountGroup && !it.content.active && !records.contains_key(&it.key)
+        };
+        let references =
+            [(Field::DiscountGroup, desired.iter().any(unknown_group)), (Field::Product, records.is_empty())];
+        self.with_unlisted(
+            objects,
+            &Vec::from_iter(references.into_iter().filter_map(|(field, needed)| needed.then_some(field))),
+        )
+        .await
     }
 
     pub(super) async fn search_for(&self, wanted: &[&Desired], depth: Depth) -> Result<Vec<Remote>, Error> {
@@ -91,28 +95,34 @@ impl Paddle {
         self.list_all(lists, depth).await
     }
 
-    /// True only for a discount that is about to be created. One that is recorded is fetched by id instead.
+    /// Only after the state was lost: a recorded discount is fetched by id, and a new account has none.
     fn may_miss_ended_discount(&self, desired: &[Desired], records: &Records, objects: &[Remote]) -> bool {
-        let mut unrecorded =
-            desired.iter().filter(|it| may_have_ended(it) && !records.contains_key(&it.key)).peekable();
-        unrecorded.peek().is_some() && {
+        let is_new_account = objects.is_empty() && desired.iter().any(|it| it.key.kind == Kind::Product);
+        records.is_empty() && !is_new_account && {
             let listed: HashSet<_> = objects.iter().filter_map(|it| it.marked_by(&self.owner)).collect();
-            unrecorded.any(|it| !listed.contains(&it.key))
+            desired.iter().any(|it| may_have_ended(it) && !listed.contains(&it.key))
         }
     }
 
-    /// An archived group may be missing from its list, and is then known only through its discounts.
-    async fn with_unlisted_groups(&self, mut objects: Vec<Remote>) -> Result<Vec<Remote>, Error> {
-        let listed: HashSet<_> =
-            objects.iter().filter(|it| it.kind == Kind::DiscountGroup).map(|it| &it.id).collect();
-        let unlisted: BTreeSet<_> = (objects.iter())
-            .filter_map(|it| match it.fields.get(Field::DiscountGroup) {
-                Some(Value::Reference(Reference::Id(id))) if !listed.contains(id) => Some(id),
-                _ => None,
-            })
-            .collect();
-        let groups = try_join_all(unlisted.into_iter().map(|id| self.fetch(Kind::DiscountGroup, id))).await?;
-        objects.extend(groups.into_iter().flatten());
+    /// An archived group or a `custom` product may be missing from the lists, and known only by what refers to it.
+    async fn with_unlisted(
+        &self,
+        mut objects: Vec<Remote>,
+        references: &[Field],
+    ) -> Result<Vec<Remote>, Error> {
+        for &field in references {
+            let kind = if field == Field::Product { Kind::Product } else { Kind::DiscountGroup };
+            let listed: HashSet<_> = objects.iter().filter(|it| it.kind == kind).map(|it| &it.id).collect();
+            let unlisted: BTreeSet<_> =
+                (objects.iter().filter(|it| it.marker.is_some() || kind != Kind::Product))
+                    .filter_map(|it| match it.fields.get(field) {
+                        Some(Value::Reference(Reference::Id(id))) if !listed.contains(id) => Some(id),
+                        _ => None,
+                    })
+                    .collect();
+            let found = try_join_all(unlisted.into_iter().map(|id| self.fetch(kind, id))).await?;
+            objects.extend(found.into_iter().flatten());
+        }
         Ok(objects)
     }
 
@@ -152,10 +162,13 @@ impl Paddle {
     }
 }
 
+/// One with a code needs no looking for: creating it again would run into that.
 fn may_have_ended(desired: &Desired) -> bool {
     let fields = &desired.content.fields;
     let expired = matches!(fields.get(Field::ExpiresAt), Some(Value::Time(time)) if *time <= Utc::now());
-    desired.content.active && (expired || fields.get(Field::UsageLimit).is_some())
+    desired.content.active
+        && fields.get(Field::Code).is_none()
+        && (expired || fields.get(Field::UsageLimit).is_some())
 }
 
 /// Paddle stores each inline price, product and discount as a `custom` one. They are no part of any catalog.

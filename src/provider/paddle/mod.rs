@@ -122,14 +122,10 @@ impl Provider for Paddle {
     async fn identify(&self) -> Result<Option<Account>, Error> {
         let root = match self.session.send::<wire::Root>(Request::get(&[])).await {
             Ok(root) => root,
-            // The route is recent. A wrong key shows itself on the first list just as well.
-            Err(error)
-                if matches!(error.failure, Failure::NotFound | Failure::Refused | Failure::Disabled) =>
-            {
-                return Ok(None);
-            }
-            Err(error) if error.code.as_deref() == Some("forbidden") => return Ok(None),
-            Err(error) => return Err(error),
+            Err(error) if matches!(error.failure, Failure::Stopped | Failure::NotSent) => return Err(error),
+            Err(error) if error.code.as_deref() == Some("invalid_token") => return Err(error),
+            // The route is recent, and the lists show any real trouble just as well.
+            Err(_) => return Ok(None),
         };
         match root.environment() {
             Some(actual) if actual != self.environment => Err(Error::new(

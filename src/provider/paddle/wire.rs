@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use chrono::DateTime;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 use url::Url;
 
@@ -84,6 +84,7 @@ pub(super) struct Entity {
     variety: Option<String>,
     custom_data: Option<Json>,
     import_meta: Option<ImportMeta>,
+    created_at: Option<String>,
 
     tax_category: Option<String>,
     image_url: Option<String>,
@@ -94,7 +95,7 @@ pub(super) struct Entity {
     billing_cycle: Option<Span>,
     trial_period: Option<Box<Span>>,
     tax_mode: Option<String>,
-    quantity: Option<Quantity>,
+    quantity: Option<Range>,
 
     amount: Option<String>,
     currency_code: Option<String>,
@@ -115,20 +116,26 @@ struct ImportMeta {
     external_id: Option<String>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Deserialize, Serialize)]
 struct Amount {
     amount: String,
     currency_code: Option<String>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Deserialize, Serialize)]
 struct Override {
     country_codes: Vec<String>,
     unit_price: Amount,
 }
 
+#[derive(Deserialize, Serialize)]
+struct Range {
+    minimum: Option<u64>,
+    maximum: Option<u64>,
+}
+
 /// A billing cycle, or with the last three fields a trial.
-#[derive(Debug, Deserialize)]
+#[derive(Deserialize, Serialize)]
 struct Span {
     interval: String,
     frequency: u64,
@@ -147,7 +154,7 @@ impl Entity {
         let marker = marker.or(self.import_meta.take().and_then(import_marker));
         // A discount may also be `expired` or `used`. Its fields say as much, and it can still be archived.
         let presence = if self.status == "archived" { Presence::Archived } else { Presence::Active };
-        let id = self.id.clone();
+        let (id, created_at) = (self.id.clone(), self.created_at.as_ref().and_then(|time| time.parse().ok()));
         let identity = self.name.clone().filter(|_| kind == Kind::DiscountGroup);
 
         let common = Fields::default()
@@ -160,7 +167,15 @@ impl Entity {
             Kind::Discount => self.discount(common),
             Kind::DiscountGroup => common,
         };
-        Remote { id, kind, presence, fields, marker: marker.filter(|_| identity.is_none()), identity }
+        Remote {
+            id,
+            kind,
+            presence,
+            fields,
+            marker: marker.filter(|_| identity.is_none()),
+            identity,
+            created_at,
+        }
     }
 
     fn product(self, fields: Fields) -> Fields {
@@ -180,7 +195,10 @@ impl Entity {
             .maybe(Field::UnitPriceOverrides, read(overrides.as_ref(), |it| country_prices(it, None)))
             .maybe(Field::BillingCycle, read(self.billing_cycle.as_ref(), Span::period))
             .maybe(Field::TrialPeriod, read(self.trial_period.as_ref(), |trial| trial.trial(currency)))
-            .with(Field::Quantity, self.quantity.unwrap_or_default())
+            .with(
+                Field::Quantity,
+                read(self.quantity.as_ref(), Range::quantity).unwrap_or(Quantity::default().into()),
+            )
             .with(Field::TaxMode, word(self.tax_mode, TaxMode::AccountSetting.as_str()))
     }
 
@@ -233,16 +251,22 @@ fn word(word: Option<String>, default: &'static str) -> Value {
 }
 
 /// A value that cannot be interpreted is kept for show, and so differs from any that the catalog has.
-fn read<T: std::fmt::Debug, V: Into<Value>>(
-    raw: Option<&T>,
-    interpret: impl Fn(&T) -> Option<V>,
-) -> Option<Value> {
-    raw.map(|raw| interpret(raw).map_or_else(|| Value::Unrecognised(format!("{raw:?}")), Into::into))
+fn read<T: Serialize, V: Into<Value>>(raw: Option<&T>, interpret: impl Fn(&T) -> Option<V>) -> Option<Value> {
+    raw.map(|raw| {
+        interpret(raw)
+            .map_or_else(|| Value::Unrecognised(serde_json::to_string(raw).unwrap_or_default()), Into::into)
+    })
 }
 
 impl Amount {
     fn money(&self, fallback: Option<&str>) -> Option<Money> {
         Money::from_minor(&self.amount, self.currency_code.as_deref().or(fallback)?.parse().ok()?).ok()
+    }
+}
+
+impl Range {
+    fn quantity(&self) -> Option<Quantity> {
+        Some(Quantity { minimum: self.minimum?.try_into().ok()?, maximum: self.maximum?.try_into().ok()? })
     }
 }
 

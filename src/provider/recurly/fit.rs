@@ -12,7 +12,7 @@ use crate::catalog::{
     Catalog, Discount, DiscountAmount, Entry, Environment, ExternalId, Interval, Key, Kind, Money, Period,
     Price, Product, ProviderName, Quantity, Status, TaxMode, Trial, Visibility,
 };
-use crate::plan::{Desired, Field, Fields, Note, NoteType, Reference, Value};
+use crate::plan::{Desired, Field, Fields, Note, NoteType, Records, Reference, Value};
 use crate::provider::Fitted;
 
 const LARGEST_AMOUNT: u32 = 1_000_000;
@@ -20,11 +20,17 @@ const LONGEST_NAME: usize = 255;
 const LONGEST_ACCOUNTING_CODE: usize = 20;
 const LONGEST_SKU: usize = 50;
 
-pub(super) fn catalog(settings: &Translation, catalog: &Catalog, environment: Environment) -> Fitted {
+pub(super) fn catalog(
+    settings: &Translation,
+    catalog: &Catalog,
+    environment: Environment,
+    records: &Records,
+) -> Fitted {
     let mut prices: HashMap<_, Vec<_>> = HashMap::new();
     present(&catalog.prices, environment)
         .for_each(|(id, price)| prices.entry(&price.product).or_default().push((id, price)));
-    let mut fit = Fit { settings, fitted: Fitted::default(), sold_as: HashMap::new(), items: HashMap::new() };
+    let mut fit =
+        Fit { settings, records, fitted: Fitted::default(), sold_as: HashMap::new(), items: HashMap::new() };
 
     for (id, product) in present(&catalog.products, environment) {
         fit.product(id, product, prices.get(id).map_or(&[], Vec::as_slice));
@@ -62,6 +68,7 @@ fn present<T>(entries: &[Entry<T>], environment: Environment) -> impl Iterator<I
 
 struct Fit<'a> {
     settings: &'a Translation,
+    records: &'a Records,
     fitted: Fitted,
     /// For each product and price, the items and plans through which it is sold.
     sold_as: HashMap<Key, Vec<(Resource, Key)>>,
@@ -161,11 +168,7 @@ impl Fit<'_> {
             .clone()
             .or_else(|| (id.as_str().chars().count() <= LONGEST_SKU).then(|| id.to_string()));
 
-        // An item has one price, so one of the one-time prices lives on the product's item and the rest get their own.
-        let one_time = || prices.iter().filter(|(_, price)| price.billing_cycle.is_none() && makes_item);
-        let shares_item = |(id, price): &&(&ExternalId, &Price)| price_code(id, price) == code;
-        let first = one_time().find(|(_, price)| price.recurly.as_ref().is_none_or(|it| it.code.is_none()));
-        let pinned = one_time().find(shares_item).or(first).map(|(id, _)| *id);
+        let pinned = self.price_on_item(&key, code, prices).filter(|_| makes_item);
 
         let mut fields = accounting_fields(shared.clone(), &books).with(Field::Name, product.name.clone());
         let (mut amounts, mut aliases, mut sold_as) = (block.currencies.clone(), Vec::new(), Vec::new());
@@ -191,7 +194,11 @@ impl Fit<'_> {
                 (Resource::Item, key.clone())
             };
             self.sold_as.insert(price_key, vec![outlet.clone()]);
-            sold_as.push(outlet);
+            // A retired one-time price must not make a coupon on the product's plans a mixed one.
+            let has_plans = prices.iter().any(|(_, it)| it.billing_cycle.is_some());
+            if outlet.0 == Resource::Plan || price.status == Status::Active || !has_plans {
+                sold_as.push(outlet);
+            }
         }
         if makes_item {
             let fields =
@@ -204,6 +211,25 @@ impl Fit<'_> {
         self.sold_as.insert(key, sold_as);
     }
 
+    /// An item has one price, so one of the one-time prices lives on the product's item and the rest get their own.
+    /// The choice must outlast reordering, or whoever bills that item would suddenly charge another price.
+    fn price_on_item<'p>(
+        &self,
+        product: &Key,
+        code: &str,
+        prices: &[(&'p ExternalId, &Price)],
+    ) -> Option<&'p ExternalId> {
+        let one_time = || prices.iter().filter(|(_, price)| price.billing_cycle.is_none());
+        let uncoded =
+            || one_time().filter(|(_, price)| price.recurly.as_ref().is_none_or(|it| it.code.is_none()));
+        let item = self.records.get(product).map(|record| &record.id);
+        let recorded = |id| self.records.get(&Key::new(Kind::Price, id)).map(|record| &record.id);
+        (one_time().find(|(id, price)| price_code(id, price) == code))
+            .or_else(|| uncoded().find(|(id, _)| item.is_some() && recorded(id) == item))
+            .or_else(|| uncoded().find(|(id, _)| recorded(id).is_none()))
+            .map(|(id, _)| *id)
+    }
+
     fn price_amounts(&mut self, draft: &mut Draft, price: &Price) -> Vec<Money> {
         let includes_tax = matches!(price.tax_mode, TaxMode::Internal | TaxMode::Location);
         draft.refuse_if(includes_tax, format_args!("tax_mode {} on a price", price.tax_mode));
@@ -211,6 +237,7 @@ impl Fit<'_> {
         self.warn_of_dropped(
             &draft.key,
             &[
+                ("tax_mode", price.tax_mode == TaxMode::External),
                 ("quantity", price.quantity != Quantity::default()),
                 ("custom_data", price.custom_data.is_some()),
                 ("type", price.visibility == Visibility::Custom),

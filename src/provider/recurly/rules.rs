@@ -30,7 +30,13 @@ impl Rules for Translation {
             (None, _)
                 if matches!(
                     field,
-                    BillingCycle | TrialPeriod | PricingModel | RestrictTo | UsageLimit | ExpiresAt
+                    BillingCycle
+                        | TrialPeriod
+                        | SetupFees
+                        | PricingModel
+                        | RestrictTo
+                        | UsageLimit
+                        | ExpiresAt
                 ) =>
             {
                 Likeness::Different
@@ -62,9 +68,9 @@ impl Rules for Translation {
         }
     }
 
-    /// Codes are identities here, and those are unique by construction.
-    fn unique_field(&self, _: Kind) -> Option<Field> {
-        None
+    /// Not for prices, which are plans or items, each with codes of their own.
+    fn unique_field(&self, kind: Kind) -> Option<Field> {
+        matches!(kind, Kind::Product | Kind::Discount).then_some(Field::Code)
     }
 
     fn deletes(&self) -> bool {
@@ -83,7 +89,7 @@ impl Rules for Translation {
     fn may_keep(&self, field: Field, wanted: Option<&Value>, actual: Option<&Value>) -> bool {
         match (field, wanted, actual) {
             // Whether a value can be cleared, or a currency taken away, is not documented.
-            (_, None, _) => field != Field::TrialPeriod,
+            (_, None, _) => !matches!(field, Field::TrialPeriod | Field::SetupFees),
             (_, Some(Value::Amounts(wanted)), Some(Value::Amounts(actual))) => {
                 wanted.iter().all(|it| actual.contains(it))
             }
@@ -95,8 +101,12 @@ impl Rules for Translation {
 }
 
 impl Translator for Translation {
-    fn fit(&self, catalog: &Catalog, environment: Environment) -> Fitted {
-        super::fit::catalog(self, catalog, environment)
+    fn fit(&self, catalog: &Catalog, environment: Environment, records: &Records) -> Fitted {
+        super::fit::catalog(self, catalog, environment, records)
+    }
+
+    fn fits_by_records(&self) -> bool {
+        true
     }
 
     fn import(&self, remotes: Vec<Remote>, _: &Records, _: &str, _: Environment) -> (Catalog, Vec<Note>) {

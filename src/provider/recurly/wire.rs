@@ -93,7 +93,8 @@ impl Object {
             }
             Resource::Coupon => (Kind::Discount, coupons::read(fields.with(Field::Code, code), &json)),
         };
-        Remote { id, kind, presence, fields, marker: None, identity }
+        let created_at = json["created_at"].as_str().and_then(|time| time.parse().ok());
+        Remote { id, kind, presence, fields, marker: None, identity, created_at }
     }
 }
 

@@ -3,12 +3,13 @@
 use sha2::{Digest, Sha256};
 
 use super::{DatabaseError, QueryName};
-use crate::catalog::ProviderName;
+use crate::catalog::{Environment, ProviderName};
 use crate::source::Severity;
 use crate::source::cells::{fits_a_cell, unknown_column};
 use crate::source::spec::{self, Field};
 
 /// What tables usually keep for themselves.
+const RETIRING: [&str; 6] = ["active", "is_active", "archived", "is_archived", "archived_at", "deleted_at"];
 const BOOKKEEPING: [&str; 4] = ["id", "seller_id", "created_at", "updated_at"];
 
 #[derive(Clone, Copy)]
@@ -50,10 +51,22 @@ impl Columns {
         let (mut used, mut problems) = (Vec::new(), Vec::new());
         for (index, name) in names.iter().enumerate() {
             if query == QueryName::Sellers {
-                let is_key = ProviderName::ALL.iter().any(|provider| name.starts_with(provider.as_str()));
-                used.extend(is_key.then_some((index, Meaning::Secret)));
+                let is_ours = ProviderName::ALL.iter().any(|provider| name.starts_with(provider.as_str()));
+                if is_secret_column(name) {
+                    used.push((index, Meaning::Secret));
+                } else if is_ours && (name.contains("key") || name.contains("secret")) {
+                    let advice = "a key's column is named like `paddle_live_api_key`";
+                    problems.push((Severity::Warning, format!("the column `{name}` is ignored; {advice}")));
+                }
             } else if let Some(&(_, meaning)) = known.iter().find(|(known, _)| known == name) {
                 used.push((index, meaning));
+            } else if RETIRING.contains(&name.as_str()) && absent.contains(&"status") {
+                let advice =
+                    "give `status` as 'active' or 'archived' in a query or view, or leave the column out";
+                problems.push((
+                    Severity::Warning,
+                    format!("the column `{name}` is ignored, so every row is on sale; {advice}"),
+                ));
             } else if !BOOKKEEPING.contains(&name.as_str()) {
                 problems.push(unknown_column(name, &absent));
             }
@@ -61,6 +74,13 @@ impl Columns {
         let signature = Sha256::digest(format!("{query} {}", names.join(" "))).into();
         Ok(Self { query, names, signature, seller, used, problems })
     }
+}
+
+fn is_secret_column(name: &str) -> bool {
+    let mut parts = name.splitn(3, '_');
+    parts.next().is_some_and(|it| it.parse::<ProviderName>().is_ok())
+        && parts.next().is_some_and(|it| it.parse::<Environment>().is_ok())
+        && matches!(parts.next(), Some("api_key" | "webhook_secret"))
 }
 
 fn known(query: QueryName) -> Vec<(&'static str, Meaning)> {

@@ -41,6 +41,8 @@ pub struct SellerRows {
     /// The rows of the sellers query that have this id: one, unless that is a mistake.
     listed_in: Vec<u32>,
     secrets: Vec<(Box<str>, SecretString)>,
+    /// Of the sellers query.
+    columns: Option<Arc<Columns>>,
     tables: Vec<Table>,
     absent: Vec<Kind>,
     fingerprint: u64,
@@ -82,6 +84,15 @@ impl SellerRows {
             let message = format!("duplicate seller `{}`; it is also in row {first}", self.id);
             report.add(Problem::new(Severity::Error, place, message));
         }
+        for (severity, message) in self.columns.iter().flat_map(|columns| &columns.problems) {
+            let place = Place::Query {
+                query: QueryName::Sellers.as_str(),
+                row: None,
+                external_id: None,
+                column: None,
+            };
+            report.add(Problem::new(*severity, place, message));
+        }
         let trees: Vec<Tree> = self.tables.iter().filter_map(|table| table.tree(&report)).collect();
         let catalog = read::catalog(&trees, trees.len() == self.tables.len(), audience, &report);
         Ok(Loaded { catalog, warnings: report.finish()? })
@@ -92,14 +103,16 @@ impl SellerRows {
             id: id.into(),
             listed_in: Vec::new(),
             secrets: Vec::new(),
+            columns: None,
             tables: Vec::new(),
             absent: Vec::new(),
             fingerprint: 0,
         }
     }
 
-    pub(super) fn add_keys(&mut self, columns: &Columns, number: u32, row: &impl ResultRow) {
+    pub(super) fn add_keys(&mut self, columns: &Arc<Columns>, number: u32, row: &impl ResultRow) {
         self.listed_in.push(number);
+        self.columns = Some(columns.clone());
         let mut digest = Sha256::new();
         for &(index, _) in &columns.used {
             let Some((_, key)) = row.cell(index).filter(|(_, key)| !key.trim().is_empty()) else { continue };

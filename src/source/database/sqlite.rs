@@ -80,11 +80,15 @@ impl ResultRow for SqliteRow {
                 str::from_utf8(bytes()?).ok().filter(|text| !text.contains(char::is_control))?.into(),
             ))
         };
+        // A NUMERIC column stores 29.00 as an integer too, so only the declared type can tell.
+        let is_declared_integer =
+            self.columns().get(index).is_some_and(|it| it.type_info().name() == "INTEGER");
+        let whole_number = if is_declared_integer { CellType::Integer } else { CellType::Text };
         let cell = match value.type_info().name() {
             "INTEGER" => self
                 .try_get_unchecked(index)
                 .ok()
-                .map(|number: i64| (CellType::Text, number.to_string().into())),
+                .map(|number: i64| (whole_number, number.to_string().into())),
             // The shortest digits that give this double, with `.0` on a whole number.
             "REAL" => self
                 .try_get_unchecked(index)

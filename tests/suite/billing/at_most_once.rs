@@ -100,6 +100,8 @@ fn an_empty_look_sends_nothing_until_a_person_records_not_billed() {
     project.run(COMMIT).exits(1).says(&["different content"]);
     only_send(&project);
 
+    project.simulator.fault(json!({"effect": "status", "status": 403, "path": "/transactions", "times": 1}));
+    follow(&project, &doubt["if_not_billed"]).exits(1).says(&["--without-looking"]);
     follow(&project, &doubt["if_not_billed"]).exits(0);
     follow(&project, &doubt["if_billed"]).exits(1).says(&["is in doubt"]);
     project.run(COMMIT).exits(0);
@@ -174,4 +176,11 @@ fn the_journal_moves_to_postgres_and_holds_there() {
     only_send(&project);
     survives_a_kill(&project);
     survives_a_race(&project);
+}
+
+#[test]
+fn a_charge_is_not_billed_in_another_currency_than_it_states() {
+    let project = on_paddle(&format!("{}\ncurrency_code: EUR", charge("immediately", CATALOG_ITEM)));
+    project.run(COMMIT).exits(1).says(&["the subscription's USD"]);
+    assert!(sends(&project).is_empty());
 }

@@ -58,6 +58,10 @@ fn init_writes_a_set_up_that_works_and_overwrites_nothing() {
     assert!(jsonschema::is_valid(&schema, &toml::from_str(&project.read("catalog-sync.toml")).unwrap()));
     assert!(!jsonschema::is_valid(&schema, &serde_json::json!({"policy": {"prun": true}})));
 
+    let either = project.run("schema").exits(0).json();
+    assert!(jsonschema::is_valid(&either, &serde_json::json!({"policy": {"prune": true}})));
+    assert!(!jsonschema::is_valid(&either, &serde_json::json!({"policy": {"prune": 1}})));
+
     project.catalog("mine");
     project.run("init").exits(1).says(&["exists already"]);
     assert_eq!(project.read("catalog.yaml"), "mine");

@@ -30,7 +30,7 @@ fn a_platform_can_sync_read_and_approve() {
     let mut project = Project::new(CATALOG);
     let daemon = running(&mut project, NEVER, 2);
     assert_eq!(
-        described(&daemon, "GET", "/v1/sellers?q=ACM", json!(null), 200)["sellers"][0]["status"],
+        described(&daemon, "GET", "/v1/sellers?q=ACM&status=&page=", json!(null), 200)["sellers"][0]["status"],
         "in_sync"
     );
     assert_eq!(described(&daemon, "GET", "/v1/sellers/acme/ids", json!(null), 200), project.json("ids", 0));

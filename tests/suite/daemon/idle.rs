@@ -146,3 +146,17 @@ fn recurlys_item_webhooks_prompt_a_repair() {
     daemon.stop();
     project.assert_in_sync();
 }
+
+#[test]
+fn a_failing_sandbox_does_not_stop_the_watch_on_live() {
+    let mut project = Project::new(CATALOG);
+    let daemon = running(&mut project, EVERY_SECOND, 2);
+    project.sandbox().configure(json!({"revoked": true}));
+    daemon.await_status("failed", 1);
+    project.simulator.clear_requests();
+    let by = |key: String| {
+        project.simulator.requests().into_iter().filter(move |it| it.key.as_ref() == Some(&key))
+    };
+    eventually("live is polled", || by(project.live().key).count() >= 6);
+    assert!(by(project.sandbox().key).filter(|it| it.path == "/products").count() < 5, "sandbox backs off");
+}

@@ -109,6 +109,7 @@ fn people_are_told_once_of_each_turn_of_events() {
     let daemon = running(&mut project, EVERY_SECOND, 1);
     let hear = |count: usize, words: &str| {
         (0..3).for_each(|_| sync(&daemon));
+        eventually(words, || messages.lock().unwrap().len() >= count);
         let messages = messages.lock().unwrap();
         assert_eq!(messages.len(), count, "{messages:?}");
         assert_has(&messages[count - 1], &["acme/paddle/live", words]);

@@ -141,13 +141,18 @@ fn a_replica_with_an_older_copy_of_the_catalog_does_not_undo_an_edit() {
     let behind = super::running(&mut project, EVERY_SECOND, 1);
     project.set(&format!("state = 'sqlite://{}'", project.path("catalog-sync.db").display()));
     project.write("ahead/catalog-sync.toml", project.read("catalog-sync.toml"));
-    project.write("ahead/catalog.yaml", CATALOG.replace("Pro plan", "Renamed"));
+    // A failure on the side must not make the other forget that it is behind.
+    project.simulator.fault(json!({"effect": "status", "status": 400, "body_contains": "Refused"}));
+    project.write(
+        "ahead/catalog.yaml",
+        CATALOG.replace("Pro plan", "Renamed").replace("Guided setup", "Refused"),
+    );
     let ahead = Daemon::start(&project, "--config ahead/catalog-sync.toml");
     eventually("the edit is applied", || super::has_product(&project, "paddle.sandbox", "Renamed"));
 
     project.simulator.clear_requests();
-    eventually("both have ticked", || project.simulator.requests().len() >= 4);
-    assert!(project.simulator.writes().is_empty());
+    eventually("the refused edit is retried", || !project.simulator.writes().is_empty());
+    assert!(project.simulator.writes().iter().all(|write| write.body["name"] == "Refused"));
     drop((behind.stop(), ahead.stop()));
     project.edit_catalog("Pro plan", "Renamed");
     project.assert_in_sync();

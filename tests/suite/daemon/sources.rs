@@ -3,6 +3,7 @@ use std::os::unix::fs::symlink;
 use serde_json::json;
 
 use super::{NEVER, has_product, running};
+use crate::support::daemon::TOKEN;
 use crate::support::project::Project;
 use crate::support::simulator::sandbox_key;
 use crate::support::{CATALOG, eventually};
@@ -33,6 +34,12 @@ fn prune_waits_until_the_source_has_been_stable() {
     eventually("the orphan is noticed", || {
         daemon.get("/v1/sellers/acme").body["targets"][0]["notes"][0]["type"] == "orphaned"
     });
+    let approval =
+        daemon.request("POST", "/v1/sellers/acme/approve").bearer_auth(TOKEN).json(&json!({"digest": "0"}));
+    assert!(
+        approval.timeout(std::time::Duration::from_secs(1)).send().unwrap_err().is_timeout(),
+        "an approval waits too"
+    );
     daemon.stop();
     assert_eq!(project.sandbox().all("discounts")[0]["status"], "active");
 

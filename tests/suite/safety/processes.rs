@@ -49,3 +49,19 @@ fn a_signal_lets_the_writes_in_flight_finish_and_records_them() {
         assert_eq!(changes(&project.converge("")).len(), 4);
     }
 }
+
+#[test]
+fn a_signal_does_not_stop_a_change_between_its_two_requests() {
+    let project = Project::sandbox_only(CATALOG);
+    project.converge("");
+    project.edit_catalog("description: Yearly,", "description: Retired, status: archived,");
+    project.simulator.clear_requests();
+    project
+        .simulator
+        .fault(json!({"effect": "delay", "when": "after", "duration": "2s", "method": "PATCH", "times": 1}));
+    let apply = project.spawn("apply");
+    eventually("the edit is in flight", || project.simulator.writes().len() == 1);
+    signal(&apply, "TERM");
+    Run::from(apply.wait_with_output().unwrap()).exits(0);
+    project.assert_in_sync();
+}

@@ -61,3 +61,11 @@ fn a_429_pauses_every_seller_on_the_host() {
     let refused = requests.iter().position(|it| it.status == Some(429)).unwrap();
     assert!(requests[refused + 1].at_ms >= requests[refused].at_ms + 2000);
 }
+
+#[test]
+fn an_endpoint_that_is_switched_off_is_left_in_peace() {
+    let project = Project::sandbox_only(&super::large_catalog(100, 0));
+    project.simulator.fault(json!({"effect": "disabled", "method": "POST"}));
+    project.run("apply").exits(1).says(&["100 failed", "contact Paddle support"]);
+    assert!(project.simulator.writes().len() <= 32);
+}

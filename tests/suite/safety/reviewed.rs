@@ -54,3 +54,16 @@ fn what_is_not_a_saved_plan_is_refused() {
     }
     assert!(project.simulator.requests().is_empty());
 }
+
+#[test]
+fn one_providers_move_keeps_the_plan_from_the_other_too() {
+    let mut project = Project::new(CATALOG);
+    project.accounts(&["paddle.sandbox", "recurly.sandbox"]).converge("");
+    project.edit_catalog("29.00 USD", "31.00 USD");
+    project.run("plan --out plan.json").exits(2);
+    project.sandbox().edit("products", &project.id("paddle.sandbox", "setup"), json!({"name": "Edited"}));
+    project.simulator.clear_requests();
+    project.run("apply --plan plan.json").exits(1).says(&["has moved", "nothing was applied"]);
+    assert!(project.simulator.writes().is_empty());
+    project.converge("");
+}

@@ -88,6 +88,8 @@ on_both_databases!(
     the_example_schema_syncs_each_seller_to_its_own_account,
     a_bad_row_fails_only_its_seller_and_is_named,
     a_failed_query_never_looks_like_an_empty_catalog,
+    an_integer_price_is_not_guessed_at,
+    a_platform_without_discounts_needs_no_tables_for_them,
     one_seller_is_read_alone_whatever_its_id,
     a_query_cannot_write,
     a_misspelt_column_is_an_error_and_a_foreign_one_a_warning,
@@ -108,6 +110,19 @@ fn a_bad_row_fails_only_its_seller_and_is_named(source: Source) {
         text(&report["targets"][1]["error"]),
         &["query `prices`, row 3 (`fonts-once`), column `billing_cycle`"],
     );
+}
+
+fn an_integer_price_is_not_guessed_at(mut source: Source) {
+    let prices = "SELECT seller_id, external_id, product, description, currency_code, unit_amount_minor AS unit_price FROM prices";
+    source.query("prices", prices).run("plan").exits(1).says(&["an integer `unit_price` is ambiguous"]);
+}
+
+fn a_platform_without_discounts_needs_no_tables_for_them(source: Source) {
+    source.execute(
+        "DROP TABLE discounts; DROP TABLE discount_groups; ALTER TABLE sellers ADD paddle_live_key text",
+    );
+    source.project.run("apply --prune").exits(0).says(&["`paddle_live_key` is ignored"]);
+    source.project.assert_in_sync();
 }
 
 fn a_failed_query_never_looks_like_an_empty_catalog(mut source: Source) {

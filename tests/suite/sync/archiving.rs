@@ -120,3 +120,27 @@ fn a_lost_reply_to_an_archive_is_not_a_failure() {
     project.edit_catalog("description: Yearly,", "description: Yearly, status: archived,");
     assert_eq!(changes(&project.converge("")), ["sandbox archive price pro-yearly: applied"]);
 }
+
+#[test]
+fn a_restore_whose_edit_fails_does_not_leave_the_old_price_on_sale() {
+    let project = harsh_project();
+    project.edit_catalog("description: Yearly,", "description: Yearly, status: archived,");
+    project.converge("");
+    project.catalog(&CATALOG.replace("290.00", "390.00"));
+    project.simulator.fault(json!({"effect": "status", "status": 400, "body_contains": "39000", "times": 1}));
+    project.run("apply").exits(1);
+    assert_eq!(find(&project.sandbox(), "prices", "pro-yearly")["status"], "archived");
+    project.converge("");
+}
+
+#[test]
+fn an_edit_made_while_archived_is_the_catalogs_when_the_object_comes_back() {
+    let mut project = harsh_project();
+    project.set("policy.on_drift = 'report'");
+    let id = project.id("paddle.sandbox", "pro-yearly");
+    project.sandbox().edit("prices", &id, json!({"status": "archived"}));
+    project.edit_catalog("290.00", "390.00");
+    assert_eq!(changes(&project.json("apply", 0)), ["sandbox restore price pro-yearly: skipped"]);
+    project.sandbox().edit("prices", &id, json!({"status": "active"}));
+    assert_eq!(changes(&project.converge("")), ["sandbox update price pro-yearly: applied"]);
+}

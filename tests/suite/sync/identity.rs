@@ -111,7 +111,7 @@ fn of_duplicates_the_same_one_is_used_every_time_and_the_rest_reported() {
     let marked = find(&project.sandbox(), "products", "pro")["custom_data"].clone();
     let twin = project
         .sandbox()
-        .insert("products", json!({"name": "Twin", "tax_category": "saas", "custom_data": marked}));
+        .insert("products", json!({"id": format!("pro_{}", "0".repeat(26)), "name": "Twin", "tax_category": "saas", "custom_data": marked}));
     project.lose_state();
     let report = project.converge("--prune");
     assert_eq!(notes(&report), ["sandbox duplicate product pro"]);
@@ -193,4 +193,47 @@ fn a_renamed_seller_keeps_its_account() {
     let key = project.sandbox().key;
     project.set(&format!("[[sellers]]\nid = 'renamed'\npaddle.sandbox.api_key = '{key}'"));
     assert_eq!(changes(&project.converge("")), [""; 0]);
+}
+
+#[test]
+fn two_new_sellers_on_one_account_both_fail_before_either_writes() {
+    let mut project = Project::new(CATALOG);
+    project.set("workers = 1\nsellers = [{id = 'a', paddle.sandbox.api_key = 'one'}, {id = 'b', paddle.sandbox.api_key = 'one'}]");
+    project.run("apply").exits(1).says(&["2 of 2 accounts failed"]);
+    assert!(project.simulator.writes().is_empty());
+    project.set("sellers = [{id = 'a', paddle.sandbox.api_key = 'one'}, {id = 'b', owner = 'b', paddle.sandbox.api_key = 'one'}]");
+    project.edit_catalog("code: WELCOME,", "");
+    assert_eq!(changes(&project.converge("")).len(), 12);
+}
+
+#[test]
+fn an_unchanged_key_that_opens_another_account_is_noticed() {
+    let project = Project::sandbox_only(CATALOG);
+    project.converge("");
+    project.sandbox().configure(json!({"alias_of": sandbox_key("stranger")}));
+    project.run("apply").exits(1).says(&["another account"]);
+}
+
+#[test]
+fn a_root_route_that_misbehaves_is_as_good_as_absent() {
+    for effect in ["truncate", "status", "cdn"] {
+        let project = Project::sandbox_only("discount_groups: []");
+        project.converge("");
+        project.lose_state();
+        for list in ["/products", "/prices", "/discounts"] {
+            project.simulator.fault(json!({"effect": "delay", "duration": "0s", "path": list}));
+        }
+        project.simulator.fault(json!({"effect": effect, "path": "/"}));
+        project.assert_in_sync();
+    }
+}
+
+#[test]
+fn a_lost_state_finds_a_custom_product_through_its_prices() {
+    let project =
+        Project::sandbox_only(&CATALOG.replace("name: Pro plan", "name: Pro plan\n    type: custom"));
+    project.converge("");
+    project.lose_state();
+    project.catalog(CATALOG);
+    assert_eq!(changes(&project.converge("")), ["sandbox update product pro: applied"]);
 }

@@ -251,3 +251,109 @@ fn a_value_that_recurly_keeps_is_reported_once_and_not_resent() {
     project.converge("");
     project.run("plan").exits(0).says(&["but keeps `600 JPY, 5.00 USD`", "tax_code"]);
 }
+
+fn one_time_prices(prices: &[(&str, u32)]) -> String {
+    let prices = prices.iter().map(
+        |(id, dollars)| json!({"external_id": id, "description": id, "unit_price": format!("{dollars} USD")}),
+    );
+    json!({"products": [{"external_id": "pro", "name": "Pro plan", "tax_category": "saas", "prices": prices.collect::<Vec<_>>()}]}).to_string()
+}
+
+#[test]
+fn the_order_of_one_time_prices_never_changes_what_an_item_costs() {
+    let project = site("");
+    let (setup, audit) = (("setup", 100), ("audit", 5000));
+    for prices in [&[setup][..], &[audit, setup], &[setup, audit]] {
+        project.catalog(&one_time_prices(prices));
+        project.converge("--prune");
+        assert_eq!(amount(&coded(&project, "items", "pro"), "currencies", "USD"), "100");
+    }
+    let own_item = project.id("recurly.sandbox", "audit");
+    project.catalog(&one_time_prices(&[audit]));
+    project.converge("--prune");
+    assert_eq!(
+        (project.id("recurly.sandbox", "audit"), &coded(&project, "items", "pro")["currencies"]),
+        (own_item, &json!([]))
+    );
+}
+
+#[test]
+fn a_one_time_price_that_becomes_recurring_leaves_the_item_to_its_product() {
+    let project = site(CATALOG);
+    project.converge("");
+    project.edit_catalog("99.00 USD", "99.00 USD, billing_cycle: month");
+    project.converge("");
+    assert_eq!(coded(&project, "plans", "setup-once")["id"], project.id("recurly.sandbox", "setup-once"));
+}
+
+#[test]
+fn on_live_a_hand_made_object_with_our_code_is_not_repriced_unasked() {
+    let mut project = Project::new(CATALOG);
+    let plan = json!({"code": "pro-yearly", "name": "Theirs", "interval_length": 12, "currencies": [{"currency": "USD", "unit_amount": 99}]});
+    project.account("recurly.live").insert("plans", plan);
+    for _ in 0..2 {
+        project
+            .accounts(&["recurly.live"])
+            .run("apply")
+            .exits(3)
+            .says(&["only its code says that this is ours"]);
+    }
+    assert_eq!(changes(&project.converge("--adopt")), ["live update price pro-yearly: applied"]);
+}
+
+#[test]
+fn a_coupon_code_is_handed_over_in_order_and_a_swap_is_refused() {
+    let catalog = |codes: &[&str]| {
+        let discount = |(n, code)| json!({"external_id": n, "description": "Coupon", "type": "percentage", "amount": 5, "code": code});
+        json!({"discounts": codes.iter().enumerate().map(discount).collect::<Vec<_>>()}).to_string()
+    };
+    let project = site(&catalog(&["ONE"]));
+    project.converge("");
+    project
+        .simulator
+        .fault(json!({"effect": "delay", "when": "before", "duration": "300ms", "method": "DELETE"}));
+    project.catalog(&catalog(&["TWO", "ONE"]));
+    project.converge("");
+    project.catalog(&catalog(&["ONE", "TWO"]));
+    project.run("apply").exits(3).says(&["temporary value"]);
+    assert_eq!(
+        [&coded(&project, "coupons", "one")["state"], &coded(&project, "coupons", "two")["state"]],
+        ["redeemable"; 2]
+    );
+}
+
+#[test]
+fn a_replace_that_fails_halfway_says_so_and_is_finished_later() {
+    let project = site(CATALOG);
+    project.converge("");
+    project.edit_catalog("amount: 20", "amount: 25");
+    project.simulator.fault(json!({"effect": "status", "status": 400, "method": "POST", "times": 1}));
+    project.run("apply").exits(1).says(&["has been archived already"]);
+    assert!(!project.run("ids").stdout.contains("welcome"));
+    project.converge("");
+}
+
+#[test]
+fn a_setup_fee_added_at_recurly_is_drift() {
+    let project = site(CATALOG);
+    project.converge("");
+    let fee = json!({"setup_fees": [{"currency": "USD", "unit_amount": 50}]});
+    project.account("recurly.sandbox").edit("plans", &project.id("recurly.sandbox", "pro-yearly"), fee);
+    assert_eq!(changes(&project.converge("")), ["sandbox update price pro-yearly: applied"]);
+}
+
+#[test]
+fn a_code_that_recurly_cannot_take_does_not_stop_paddle() {
+    let mut project = Project::new(&CATALOG.replace("pro-yearly", "Pro.Yearly"));
+    project.accounts(&["paddle.sandbox", "recurly.sandbox"]).run("apply").exits(1).says(&["Pro.Yearly"]);
+    project.run("plan --provider paddle").exits(0);
+    assert!(project.simulator.requests().iter().all(|request| request.provider == "paddle"));
+}
+
+#[test]
+fn plans_that_cannot_be_deleted_do_not_hide_a_prune_of_everything() {
+    let project = site(&crate::safety::large_catalog(1, 3));
+    project.converge("");
+    project.catalog("products: []");
+    project.run("apply --prune").exits(3).says(&["everything we own"]);
+}
