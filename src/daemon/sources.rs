@@ -17,7 +17,7 @@ const FILE_POLL: Duration = Duration::from_millis(100);
 /// A file that changed more recently than this may be in the middle of a save.
 const QUIET: Duration = Duration::from_millis(400);
 /// A poll is followed by a rest of at least this many times its own length, however large the source grows.
-const REST_FACTOR: u32 = 4;
+const REST_FACTOR: u32 = 3;
 
 #[derive(Default)]
 pub struct Sources(Mutex<Inner>);

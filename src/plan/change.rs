@@ -239,7 +239,7 @@ impl Plan {
     pub fn add_notes(&mut self, notes: Vec<Note>) {
         self.notes.extend(notes);
         self.notes.sort_by(|a, b| {
-            (a.note_type, a.kind, &a.external_id).cmp(&(b.note_type, b.kind, &b.external_id))
+            (a.note_type, a.kind, &a.external_id, &a.id).cmp(&(b.note_type, b.kind, &b.external_id, &b.id))
         });
     }
 

@@ -3,6 +3,7 @@
 //! Evidence, strongest first: the catalog's pin, the recorded id, the marker (or the name, where no marker is
 //! possible). Failing those, an unmarked look-alike is adopted or reported, so that no twin is made by accident.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::references::drop_deleted;
@@ -37,15 +38,18 @@ pub(super) struct Matches {
     pub claims: Vec<Option<Key>>,
 }
 
-/// Also sorts `remotes`, and names the references in them that are ours.
+/// Also drops repeats from `remotes`, and names the references in them that are ours.
 pub(super) fn match_all(inputs: &Inputs, remotes: &mut Vec<Remote>) -> Matches {
-    remotes.sort_by_cached_key(Remote::precedence);
-    let mut seen = HashSet::with_capacity(remotes.len());
-    remotes.retain(|remote| seen.insert(remote.id.clone()));
+    let mut by_id = HashMap::with_capacity(remotes.len());
+    remotes.retain(|remote| {
+        let at = by_id.len();
+        *by_id.entry(remote.id.clone()).or_insert(at) == at
+    });
 
-    let mut matcher = Matcher::new(inputs, remotes);
+    let mut matcher = Matcher::new(inputs, remotes, by_id);
     matcher.by_evidence(Matcher::by_pin);
     matcher.by_evidence(Matcher::by_record);
+    matcher.index_the_rest();
     matcher.by_evidence(Matcher::by_name_or_marker);
     matcher.claim_leftovers();
     // Kind by kind, because a price looks like another only once their product is known.
@@ -59,31 +63,35 @@ pub(super) fn match_all(inputs: &Inputs, remotes: &mut Vec<Remote>) -> Matches {
 struct Matcher<'a> {
     inputs: &'a Inputs<'a>,
     remotes: &'a mut [Remote],
-    wanted: HashSet<&'a Key>,
+    wanted: OnceCell<HashSet<&'a Key>>,
     /// The recorded ids of products.
     products: HashSet<&'a RemoteId>,
     by_id: HashMap<RemoteId, usize>,
+    /// What no pin or record has claimed, in order of precedence. Usually that is next to nothing.
+    rest: Vec<usize>,
     by_marker: HashMap<Key, usize>,
     by_identity: HashMap<String, usize>,
     matches: Matches,
 }
 
 impl<'a> Matcher<'a> {
-    fn new(inputs: &'a Inputs<'a>, remotes: &'a mut [Remote]) -> Self {
-        // Backwards, so that the preferred one of several is inserted last.
-        let positioned = || remotes.iter().enumerate().rev();
+    fn new(inputs: &'a Inputs<'a>, remotes: &'a mut [Remote], by_id: HashMap<RemoteId, usize>) -> Self {
+        let products = inputs.records.iter().filter(|(key, _)| key.kind == Kind::Product);
+        let mut named: Vec<_> = (0..remotes.len()).filter(|&at| remotes[at].identity.is_some()).collect();
+        named.sort_by_cached_key(|&at| remotes[at].precedence());
         Self {
             inputs,
-            wanted: inputs.desired.iter().map(|desired| &desired.key).collect(),
-            products: inputs
-                .records
-                .iter()
-                .filter(|(key, _)| key.kind == Kind::Product)
-                .map(|(_, it)| &it.id)
+            wanted: OnceCell::new(),
+            products: products.map(|(_, record)| &record.id).collect(),
+            by_id,
+            // Backwards, so that the preferred one of several is inserted last.
+            by_identity: named
+                .into_iter()
+                .rev()
+                .filter_map(|at| Some((remotes[at].identity.clone()?, at)))
                 .collect(),
-            by_id: positioned().map(|(at, remote)| (remote.id.clone(), at)).collect(),
-            by_marker: positioned().filter_map(|(at, it)| Some((it.marked_by(inputs.owner)?, at))).collect(),
-            by_identity: positioned().filter_map(|(at, it)| Some((it.identity.clone()?, at))).collect(),
+            by_marker: HashMap::new(),
+            rest: Vec::new(),
             matches: Matches {
                 desired: vec![Match::Missing; inputs.desired.len()],
                 orphans: BTreeMap::new(),
@@ -92,6 +100,23 @@ impl<'a> Matcher<'a> {
             },
             remotes,
         }
+    }
+
+    fn index_the_rest(&mut self) {
+        self.rest = (0..self.remotes.len()).filter(|&at| self.is_free(at)).collect();
+        self.rest.sort_by_cached_key(|&at| self.remotes[at].precedence());
+        let marked = self
+            .rest
+            .iter()
+            .rev()
+            .filter_map(|&at| Some((self.remotes[at].marked_by(self.inputs.owner)?, at)));
+        self.by_marker = marked.collect();
+    }
+
+    fn is_wanted(&self, key: &Key) -> bool {
+        self.wanted
+            .get_or_init(|| self.inputs.desired.iter().map(|desired| &desired.key).collect())
+            .contains(key)
     }
 
     fn by_evidence(&mut self, find: fn(&Self, &Desired) -> Option<Match>) {
@@ -135,7 +160,7 @@ impl<'a> Matcher<'a> {
             return conflict(None, "this account does not have; correct the id or remove the pin".into());
         };
         let marked_as = self.remotes[at].marked_by(self.inputs.owner);
-        let rival = marked_as.filter(|key| *key != desired.key && self.wanted.contains(key));
+        let rival = marked_as.filter(|key| *key != desired.key && self.is_wanted(key));
         if let Some(owner) = self.other_owner(&desired.key, at) {
             conflict(Some(at), format!("belongs to the owner `{owner}`, and is never adopted"))
         } else if let Some(rival) = rival.as_ref().or(self.matches.claims[at].as_ref()) {
@@ -184,21 +209,24 @@ impl<'a> Matcher<'a> {
 
     /// What is provably ours and still unclaimed is an orphan, or a duplicate.
     fn claim_leftovers(&mut self) {
-        let unwanted = self.inputs.records.keys().filter(|key| !self.wanted.contains(key));
+        let unclaimed = || self.rest.iter().copied().filter(|&at| self.is_free(at));
+        if unclaimed().next().is_none() {
+            return;
+        }
+        let unwanted = self.inputs.records.keys().filter(|key| !self.is_wanted(key));
         let mut recorded: Vec<_> =
             unwanted.filter_map(|key| Some((key.clone(), self.recorded_at(key)?))).collect();
         recorded.sort();
         recorded.retain(|(key, at)| self.other_owner(key, *at).is_none());
-        let unclaimed = (0..self.remotes.len()).filter(|&at| self.is_free(at));
         let marked: Vec<_> =
-            unclaimed.filter_map(|at| Some((self.remotes[at].marked_by(self.inputs.owner)?, at))).collect();
+            unclaimed().filter_map(|at| Some((self.remotes[at].marked_by(self.inputs.owner)?, at))).collect();
 
         for (key, at) in recorded.into_iter().chain(marked) {
             if !self.is_free(at) {
                 continue;
             }
             self.matches.claims[at] = Some(key.clone());
-            if self.wanted.contains(&key) || self.matches.orphans.contains_key(&key) {
+            if self.is_wanted(&key) || self.matches.orphans.contains_key(&key) {
                 self.matches.duplicates.push((key, at));
             } else {
                 self.matches.orphans.insert(key, at);
@@ -227,7 +255,7 @@ impl<'a> Matcher<'a> {
             return;
         }
         let mut strangers: HashMap<String, Vec<usize>> = HashMap::new();
-        for (at, remote) in self.remotes.iter().enumerate() {
+        for (at, remote) in self.rest.iter().map(|&at| (at, &self.remotes[at])) {
             if remote.kind == kind && remote.is_active() && self.is_free(at) {
                 strangers.entry(likeness(kind, &remote.fields)).or_default().push(at);
             }

@@ -168,7 +168,7 @@ impl Applied {
         Self(encoded.expect("fields have text keys and no fallible values").into())
     }
 
-    pub fn from_stored(text: String) -> Self {
+    pub fn from_stored(text: &str) -> Self {
         Self(text.into())
     }
 

@@ -39,7 +39,8 @@ impl<'a> Inputs<'a> {
 pub fn plan(inputs: &Inputs, mut remotes: Vec<Remote>) -> Plan {
     let matches = match_all(inputs, &mut remotes);
     let dormant = dormant_objects(inputs.desired, &matches, &remotes);
-    let mut planner = Planner { inputs, owner: inputs.owner.into(), dormant, plan: Plan::default() };
+    let plan = Plan { ids: HashMap::with_capacity(remotes.len()), ..Plan::default() };
+    let mut planner = Planner { inputs, owner: inputs.owner.into(), dormant, plan };
 
     for (desired, found) in inputs.desired.iter().zip(&matches.desired) {
         match found {

@@ -26,6 +26,8 @@ impl<'a> Batch<'a> {
     }
 
     pub fn record(&mut self, key: &Key, record: &Record) -> &mut Self {
+        // No catalog or setting has these, but a forged marker might, and `records` splits at them.
+        let plain = |text: &str| text.replace(char::is_control, "\u{fffd}");
         self.statements.push(sql!(
             "INSERT INTO objects (target, kind, external_id, remote_id, active, owner, applied, created_at) \
              VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (target, kind, external_id) DO UPDATE SET \
@@ -33,10 +35,10 @@ impl<'a> Batch<'a> {
              remote_id = $4, active = $5, owner = $6, applied = $7",
             self.target,
             key.kind.as_str(),
-            key.external_id.as_str(),
-            record.id.as_str(),
+            plain(key.external_id.as_str()),
+            plain(record.id.as_str()),
             record.active,
-            &*record.owner,
+            plain(&record.owner),
             record.applied.as_ref().map(Applied::as_stored),
             record.created_at,
         ));
@@ -80,30 +82,32 @@ impl<'a> Batch<'a> {
 }
 
 impl State {
+    /// Thousands of rows come as one text, because the driver takes far longer over each row than we do.
     pub async fn records(&self, target: &Target) -> Result<Records, Error> {
-        type Row = (String, String, String, i64, String, Option<String>, Option<i64>);
-        let query = sql!(
-            "SELECT kind, external_id, remote_id, active, owner, applied, created_at FROM objects WHERE target = $1",
-            target
-        );
-        let (mut records, mut last_owner) = (Records::new(), Arc::<str>::from(""));
-        let add = |(kind, external_id, id, active, owner, applied, created_at): Row| {
-            if *last_owner != *owner {
-                last_owner = owner.into();
+        const CHUNK: i64 = 4096;
+        let (mut records, mut owner, mut last) = (Records::new(), Arc::<str>::from(""), None::<Key>);
+        loop {
+            let query = sql!(
+                "SELECT COUNT(*), string_agg(kind || $5 || external_id || $5 || remote_id || $5 || active || $5 || owner \
+                 || $5 || COALESCE(created_at, 0) || $5 || COALESCE(applied, ''), $6) FROM (SELECT * FROM objects \
+                 WHERE target = $1 AND (kind, external_id) > ($2, $3) ORDER BY kind, external_id LIMIT $4) AS chunk",
+                target,
+                last.as_ref().map_or("", |key| key.kind.as_str()),
+                last.as_ref().map_or("", |key| key.external_id.as_str()),
+                CHUNK,
+                "\t",
+                "\n",
+            );
+            let (count, text) =
+                self.database.first::<(i64, Option<String>)>(query).await?.unwrap_or_default();
+            for line in text.iter().flat_map(|text| text.lines()) {
+                let (key, record) = parse_record(line, &mut owner)?;
+                records.insert(last.insert(key).clone(), record);
             }
-            let (applied, created_at) = (applied.map(Applied::from_stored), time(created_at));
-            let record = Record {
-                id: id.as_str().into(),
-                active: active != 0,
-                owner: last_owner.clone(),
-                applied,
-                created_at,
-            };
-            records.insert(key(&kind, &external_id)?, record);
-            Ok(())
-        };
-        self.database.each(query, add).await?;
-        Ok(records)
+            if count < CHUNK {
+                return Ok(records);
+            }
+        }
     }
 
     pub async fn has_records(&self, target: &Target) -> Result<bool, Error> {
@@ -152,6 +156,24 @@ impl State {
         }
         Ok(entries)
     }
+}
+
+/// `owner` is that of the record before, which is nearly always the same and so is shared.
+fn parse_record(line: &str, owner: &mut Arc<str>) -> Result<(Key, Record), Error> {
+    let mut cells = line.split('\t');
+    let [kind, external_id, id, active, own_owner, created_at, applied] =
+        std::array::from_fn(|_| cells.next().unwrap_or_default());
+    if **owner != *own_owner {
+        *owner = own_owner.into();
+    }
+    let record = Record {
+        id: id.into(),
+        active: active == "1",
+        owner: owner.clone(),
+        applied: (!applied.is_empty()).then(|| Applied::from_stored(applied)),
+        created_at: time(created_at.parse().ok().filter(|&time| time > 0)),
+    };
+    Ok((key(kind, external_id)?, record))
 }
 
 fn key(kind: &str, external_id: &str) -> Result<Key, Error> {

@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::database::{Statement, sql};
+use super::database::sql;
 use super::{Error, State, encode, time};
 use crate::catalog::{Selection, Target};
 use crate::plan::{Digest, Outcome, Standing, Summary};
@@ -56,14 +56,6 @@ struct Report {
     more_changes: usize,
 }
 
-fn ensure_row(target: &Target) -> Statement {
-    sql!(
-        "INSERT INTO targets (target, seller) VALUES ($1, $2) ON CONFLICT DO NOTHING",
-        target,
-        &*target.seller
-    )
-}
-
 fn parse(target: &str) -> Result<Target, Error> {
     target.parse().map_err(|error| Error::damaged("target", error))
 }
@@ -102,14 +94,16 @@ impl State {
     }
 
     pub async fn bind(&self, target: &Target, binding: &Binding) -> Result<(), Error> {
-        let update = sql!(
-            "UPDATE targets SET account = $2, key_digest = $3, owner = $4 WHERE target = $1",
+        let upsert = sql!(
+            "INSERT INTO targets (target, seller, account, key_digest, owner) VALUES ($1, $2, $3, $4, $5) \
+             ON CONFLICT (target) DO UPDATE SET account = $3, key_digest = $4, owner = $5",
             target,
+            &*target.seller,
             binding.place(),
             &*binding.key_digest,
             &*binding.owner,
         );
-        self.database.write(vec![ensure_row(target), update]).await
+        self.database.write(vec![upsert]).await
     }
 
     /// The other targets that were bound to the same account under the same owner, each with its key's digest.
@@ -168,6 +162,7 @@ impl State {
         Ok(passes)
     }
 
+    /// Without a `watch`, the stored one stays.
     pub async fn save_pass(
         &self,
         summary: &Summary,
@@ -185,9 +180,12 @@ impl State {
             ..*summary
         };
         let update = sql!(
-            "UPDATE targets SET status = $2, report = $3, checked_at = $4, succeeded_at = COALESCE($5, succeeded_at), \
-             earlier_digest = $6, watch = COALESCE($7, watch) WHERE target = $1",
+            "INSERT INTO targets (target, seller, status, report, checked_at, succeeded_at, earlier_digest, watch) \
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (target) DO UPDATE SET status = $3, report = $4, \
+             checked_at = $5, succeeded_at = COALESCE($6, targets.succeeded_at), earlier_digest = $7, \
+             watch = COALESCE($8, targets.watch)",
             &target,
+            &*target.seller,
             summary.status.as_str(),
             encode(&Report { summary: kept, more_changes: pending().count().saturating_sub(KEPT) }),
             now,
@@ -195,7 +193,7 @@ impl State {
             earlier_digest.map(Digest::as_str),
             watch.map(encode),
         );
-        self.database.write(vec![ensure_row(&target), update]).await
+        self.database.write(vec![update]).await
     }
 
     /// For a pass that found no reason to list the account.

@@ -32,6 +32,7 @@ macro_rules! on_both_databases {
 
 on_both_databases! {
     a_record_replaces_its_intent,
+    every_record_of_a_large_account_is_read,
     a_lock_has_one_holder_and_names_it,
     processes_share_one_budget,
     a_pause_reaches_other_processes,
@@ -95,6 +96,23 @@ async fn a_record_replaces_its_intent(location: &Location) {
     Batch::new(&target).record(&key, &record()).close_intent(&key).commit(&state).await.unwrap();
     assert!(state.intents(&target).await.unwrap().is_empty());
     assert!(state.records(&target).await.unwrap()[&key].applied.as_ref().unwrap().is(&desired().content));
+}
+
+async fn every_record_of_a_large_account_is_read(location: &Location) {
+    let (state, target) = (open(location).await, target());
+    let keys: Vec<_> = (0..4200)
+        .map(|n| {
+            Key::new(
+                [Kind::Price, Kind::Product][n % 2],
+                &format!("{}-{n}", ["a", "B", "é"][n % 3]).as_str().into(),
+            )
+        })
+        .collect();
+    let mut batch = Batch::new(&target);
+    keys.iter().for_each(|key| _ = batch.record(key, &record()));
+    batch.commit(&state).await.unwrap();
+    let records = state.records(&target).await.unwrap();
+    assert!(keys.iter().all(|key| records[key].applied == record().applied));
 }
 
 async fn a_lock_has_one_holder_and_names_it(location: &Location) {

@@ -13,7 +13,7 @@ use super::{Access, Engine, Error, Mode, Outcome, Request, Reviewed, Seller};
 use crate::catalog::{Environment, ProviderName, Target};
 use crate::plan::{self, Digest, Hold, NoteType, Plan, Records, Sandbox, Standing, Summary};
 use crate::provider::http::{Control, Fence};
-use crate::state::{LastPass, Lock, LockError, Watch};
+use crate::state::{Lock, LockError, Watch};
 
 const LOST_LOCK: &str = "the lock on this account was lost, so writing stopped; apply again to finish";
 const INTERRUPTED: &str = "interrupted; what was sent is recorded, and the next apply does the rest";
@@ -28,7 +28,8 @@ struct Planned<'a> {
     plan: Plan,
     /// From before anything is applied.
     digest: Digest,
-    last: Option<LastPass>,
+    /// The digest of a larger plan, of which an earlier pass applied all but just this.
+    earlier: Option<Digest>,
     watch: Watch,
     _lock: Option<Arc<Lock>>,
 }
@@ -149,10 +150,10 @@ impl Engine {
             (Err(error), _) | (_, Err(error)) => return fail(error, 0).await,
         };
 
-        let (last, watch) = match self.look_out(&opened, access, &goal.desired, request).await {
-            Ok(Lookout::List(last, watch)) => (last, watch),
+        let watch = match self.look_out(&opened, access, &goal.desired, request).await {
+            Ok(Lookout::List(watch)) => watch,
             Ok(Lookout::Quiet(last)) => {
-                return Err(Box::new(Summary { requests: opened.requests(), ..last.summary }.into()));
+                return Err(Box::new(Summary { requests: opened.requests(), ..*last }.into()));
             }
             Ok(Lookout::Outdated) => {
                 return Err(busy(&target, "another replica has applied a newer catalog").into());
@@ -166,7 +167,7 @@ impl Engine {
                 goal,
                 records,
                 plan,
-                last,
+                earlier: None,
                 watch,
                 _lock: lock,
             }),
@@ -209,6 +210,11 @@ impl Engine {
         sandbox_plan: Option<&Plan>,
         request: &Request,
     ) -> Result<(), Error> {
+        if !planned.plan.changes.is_empty() {
+            let last = self.state.last_pass(&planned.opened.target).await?;
+            let unmoved = last.filter(|last| last.summary.digest.as_ref() == Some(&planned.digest));
+            planned.earlier = unmoved.and_then(|last| last.earlier_digest);
+        }
         if planned.approval(request).is_some() {
             planned.plan.approve();
         }
@@ -237,7 +243,7 @@ impl Engine {
         request: &Request,
     ) -> Outcome {
         let approved_by = planned.approval(request).cloned();
-        let Planned { opened, goal, plan, digest, last, watch, .. } = planned;
+        let Planned { opened, goal, plan, digest, earlier, watch, .. } = planned;
         let mut summary =
             Summary { requests: opened.requests(), ..Summary::of(&opened.target, plan, digest.clone()) };
         if let Err(error) = result {
@@ -258,10 +264,7 @@ impl Engine {
             desired: std::mem::take(&mut goal.desired),
             sandbox: goal.sandbox.take(),
         });
-        let earlier = match last {
-            Some(last) if last.summary.digest == summary.digest => last.earlier_digest.as_ref(),
-            _ => Some(&*digest),
-        };
+        let earlier = earlier.as_ref().filter(|_| summary.digest.as_ref() == Some(digest)).or(Some(digest));
         let summary = self.record(summary, earlier, Some(watch), request).await;
         Outcome { reviewed, approved_by, was_listed: true, ..summary.into() }
     }
@@ -288,9 +291,10 @@ impl Engine {
 impl Planned<'_> {
     /// A digest that was shown before a part of its changes went through still stands for the rest.
     fn approval<'r>(&self, request: &'r Request) -> Option<&'r Digest> {
-        let unmoved = self.last.as_ref().filter(|last| last.summary.digest.as_ref() == Some(&self.digest));
-        let earlier = unmoved.and_then(|last| last.earlier_digest.as_ref());
-        request.approvals.iter().find(|&approval| *approval == self.digest || Some(approval) == earlier)
+        request
+            .approvals
+            .iter()
+            .find(|&approval| *approval == self.digest || Some(approval) == self.earlier.as_ref())
     }
 }
 

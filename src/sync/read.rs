@@ -114,9 +114,14 @@ fn unlisted<'a>(
     records: &'a Records,
     listed: &[Remote],
 ) -> HashMap<&'a RemoteId, &'a Key> {
-    let pinned = desired.iter().filter_map(|it| Some((it.pin.as_ref()?, &it.key)));
-    let wanted = desired.iter().filter_map(|it| Some((&records.get(&it.key)?.id, &it.key)));
-    let on_sale = records.iter().filter(|(_, record)| record.active).map(|(key, record)| (&record.id, key));
     let listed: HashSet<_> = listed.iter().map(|it| &it.id).collect();
-    pinned.chain(wanted).chain(on_sale).filter(|(id, _)| !listed.contains(id)).collect()
+    let mut missing: Vec<_> = records.iter().filter(|(_, record)| !listed.contains(&record.id)).collect();
+    // What is archived and has left the catalog can stay out of sight.
+    if missing.iter().any(|(_, record)| !record.active) {
+        let wanted: HashSet<_> = desired.iter().map(|it| &it.key).collect();
+        missing.retain(|(key, record)| record.active || wanted.contains(key));
+    }
+    let pinned =
+        desired.iter().filter_map(|it| Some((it.pin.as_ref().filter(|pin| !listed.contains(pin))?, &it.key)));
+    pinned.chain(missing.into_iter().map(|(key, record)| (&record.id, key))).collect()
 }

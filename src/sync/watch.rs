@@ -11,9 +11,9 @@ use sha2::{Digest, Sha256};
 use super::account::Opened;
 use super::{Access, Engine, Error, Mode, Request};
 use crate::catalog::{ProviderName, Scope, Target};
-use crate::plan::{Desired, Presence, Remote, Standing, differences, resolve_references};
+use crate::plan::{Desired, Presence, Remote, Standing, Summary, differences, resolve_references};
 use crate::provider::Event;
-use crate::state::{LastPass, Watch};
+use crate::state::Watch;
 
 /// How long a replica gives way to a newer catalog, while it waits for its own copy. A ConfigMap takes up to two.
 const CATCH_UP: TimeDelta = TimeDelta::minutes(5);
@@ -35,11 +35,12 @@ pub struct Shortcut {
 }
 
 pub(super) enum Lookout {
-    Quiet(LastPass),
+    /// With the summary of the last listing, which still stands.
+    Quiet(Box<Summary>),
     /// Another replica has applied a catalog that it got later than we got ours.
     Outdated,
     /// With the watch to store once the listing has been acted on.
-    List(Option<LastPass>, Watch),
+    List(Watch),
 }
 
 impl Engine {
@@ -51,8 +52,8 @@ impl Engine {
         request: &Request,
     ) -> Result<Lookout, Error> {
         let (target, now) = (&opened.target, Utc::now());
+        let Some(shortcut) = &request.shortcut else { return Ok(Lookout::List(Watch::default())) };
         let last = self.state.last_pass(target).await?;
-        let Some(shortcut) = &request.shortcut else { return Ok(Lookout::List(last, Watch::default())) };
         let mut watch = last.as_ref().map(|last| last.watch.clone()).unwrap_or_default();
 
         let inputs = Some(inputs_digest(opened, desired, request.mode));
@@ -78,23 +79,17 @@ impl Engine {
         let hints =
             shortcut.hints.iter().filter(|(scope, _)| concerns_us(scope)).map(|(_, event)| event).collect();
 
-        let last = match last {
-            Some(last)
-                if may_skip
-                    && last.summary.status != Standing::Failed
-                    && self.are_echoes(target, hints).await? =>
-            {
-                if shortcut.due_since.is_some_and(|due| last.checked_at >= Some(due)) {
-                    return Ok(Lookout::Quiet(last));
-                }
-                if is_told || self.events_are_quiet(opened, &mut watch).await? {
-                    self.state.save_quiet_pass(target, &watch).await?;
-                    return Ok(Lookout::Quiet(last));
-                }
-                Some(last)
+        if let Some(last) = last.filter(|last| may_skip && last.summary.status != Standing::Failed)
+            && self.are_echoes(target, hints).await?
+        {
+            if shortcut.due_since.is_some_and(|due| last.checked_at >= Some(due)) {
+                return Ok(Lookout::Quiet(Box::new(last.summary)));
             }
-            last => last,
-        };
+            if is_told || self.events_are_quiet(opened, &mut watch).await? {
+                self.state.save_quiet_pass(target, &watch).await?;
+                return Ok(Lookout::Quiet(Box::new(last.summary)));
+            }
+        }
         // Before the listing, so that nothing can happen unseen between the two.
         if !is_told && watch.cursor.is_none() && !is_fresh(watch.asked_at) {
             match opened.provider.events(None).await {
@@ -103,7 +98,7 @@ impl Engine {
             }
         }
         let source_seen_at = seen_at.max(watch.source_seen_at.filter(|_| same_inputs));
-        Ok(Lookout::List(last, Watch { inputs, listed_at: Some(now), source_seen_at, ..watch }))
+        Ok(Lookout::List(Watch { inputs, listed_at: Some(now), source_seen_at, ..watch }))
     }
 
     /// Moves the cursor on, or drops it where the events cannot be followed.

@@ -127,9 +127,11 @@ impl Paddle {
     }
 
     async fn list_all(&self, lists: BTreeSet<List>, depth: Depth) -> Result<Vec<Remote>, Error> {
-        let lists = try_join_all(lists.into_iter().map(|list| self.list(list, depth))).await?;
-        let mut objects = Vec::with_capacity(lists.iter().map(Vec::len).sum());
-        lists.into_iter().for_each(|list| objects.extend(list));
+        let mut lists = try_join_all(lists.into_iter().map(|list| self.list(list, depth))).await?;
+        // Onto the longest, which is then not copied.
+        lists.sort_by_key(Vec::len);
+        let mut objects = lists.pop().unwrap_or_default();
+        objects.extend(lists.into_iter().flatten());
         Ok(objects)
     }
 
