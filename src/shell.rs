@@ -1,6 +1,24 @@
-//! Commands that a message tells a person to run.
+//! Users' text on its way to a terminal, or into a command that a message suggests.
+
+use std::borrow::Cow;
 
 use crate::catalog::Target;
+
+/// Whether a character could break a line, drive a terminal or reorder the text around it.
+pub fn is_unprintable(letter: char) -> bool {
+    letter.is_control()
+        || matches!(letter, '\u{200b}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        || matches!(letter, '\u{feff}' | '\u{fffe}' | '\u{ffff}')
+}
+
+pub fn printable(text: &str) -> Cow<'_, str> {
+    if !text.contains(is_unprintable) {
+        return text.into();
+    }
+    text.chars()
+        .map(|it| if is_unprintable(it) { it.escape_default().to_string() } else { it.into() })
+        .collect()
+}
 
 /// Quoted for a POSIX shell, so that the command can be pasted whatever the value.
 pub fn flag(name: &str, value: &str) -> String {

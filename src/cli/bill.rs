@@ -5,8 +5,8 @@ use super::context::{Context, Narrowing, stop_signal};
 use super::output::{self, Format};
 use super::{Exit, Result};
 use crate::billing::{self, Answer, Desk, Receipt, Status};
-use crate::report::printable;
 use crate::report::table::table;
+use crate::shell::printable;
 use crate::state::Absent;
 use crate::sync::api_key;
 

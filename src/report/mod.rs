@@ -6,12 +6,12 @@ mod markdown;
 pub mod table;
 mod text;
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 
 use crate::plan::{Action, Cause, ChangeSummary, Field, FieldSummary, Outcome, Shown, Standing, Summary};
+use crate::shell::printable;
 
 pub use markdown::markdown;
 pub use text::text;
@@ -72,16 +72,6 @@ impl Report {
 
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-/// Escapes whatever could break a line, drive a terminal or reorder the text around it.
-pub fn printable(text: &str) -> Cow<'_, str> {
-    let is_unsafe =
-        |it: char| it.is_control() || matches!(it, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(is_unsafe) {
-        return text.into();
-    }
-    text.chars().map(|it| if is_unsafe(it) { it.escape_default().to_string() } else { it.into() }).collect()
 }
 
 fn shown(value: &Option<Shown>) -> String {

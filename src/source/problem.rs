@@ -6,6 +6,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use crate::catalog::named_enum;
+use crate::shell::printable;
 
 named_enum! {
     pub enum Severity { Error = "error", Warning = "warning" }
@@ -42,8 +43,8 @@ impl fmt::Display for Place {
                 (format!("query `{query}`{row}{id}"), column)
             }
         };
-        f.write_str(&harmless(&text))?;
-        column.iter().try_for_each(|column| write!(f, ", column `{}`", harmless(column)))
+        f.write_str(&printable(&text))?;
+        column.iter().try_for_each(|column| write!(f, ", column `{}`", printable(column)))
     }
 }
 
@@ -65,9 +66,9 @@ impl Snippet {
         let skipped = before.saturating_sub(BEFORE);
         let mut rest = text.chars().skip(skipped).map(|c| if c == '\t' { ' ' } else { c });
         let lead: String = rest.by_ref().take(before - skipped).collect();
-        let lead = format!("{}{}", if skipped > 0 { "…" } else { "" }, harmless(&lead));
+        let lead = format!("{}{}", if skipped > 0 { "…" } else { "" }, printable(&lead));
         let tail: String = rest.by_ref().take(WIDTH - (before - skipped)).collect();
-        let text = format!("{lead}{}{}", harmless(&tail), if rest.next().is_some() { "…" } else { "" });
+        let text = format!("{lead}{}{}", printable(&tail), if rest.next().is_some() { "…" } else { "" });
         Self { line, text, caret: column.map(|_| lead.chars().count()) }
     }
 }
@@ -89,7 +90,7 @@ pub struct Problem {
 
 impl Problem {
     pub fn new(severity: Severity, place: Place, message: impl fmt::Display) -> Self {
-        let message = harmless(&abridged(message.to_string()));
+        let message = printable(&abridged(message.to_string())).into_owned();
         Self { severity, place: Box::new(place), message, snippet: None }
     }
 
@@ -137,21 +138,6 @@ impl fmt::Display for Problems {
 }
 
 impl std::error::Error for Problems {}
-
-/// Whether a character could break a line, drive a terminal or reorder the text around it.
-pub(super) fn is_unprintable(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{200b}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-        || matches!(c, '\u{feff}' | '\u{fffe}' | '\u{ffff}')
-}
-
-fn harmless(text: &str) -> String {
-    let mut safe = String::with_capacity(text.len());
-    for c in text.chars() {
-        if is_unprintable(c) { safe.extend(c.escape_default()) } else { safe.push(c) }
-    }
-    safe
-}
 
 /// A message that quotes a huge value keeps its start and its end, where the fix is.
 fn abridged(message: String) -> String {

@@ -9,7 +9,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1251, WINDOWS_125
 
 use super::{Place, Problem, Severity};
 
-pub(super) const MAX_FILE_BYTES: u64 = 512 << 20;
+const MAX_FILE_BYTES: u64 = 512 << 20;
 
 /// Reads a file in any encoding, with `\n` for every line ending. `encoding` names the code page of
 /// a file that is not Unicode. No problem quotes the content, which may hold keys.

@@ -6,7 +6,7 @@ use std::fmt::Display;
 use super::origin::{Origin, Position};
 use super::{Place, Report, Severity};
 
-pub const MAX_DEPTH: usize = 64;
+const MAX_DEPTH: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {

@@ -13,6 +13,7 @@ mod site;
 use std::time::{Duration, Instant};
 
 use axum::body::Bytes;
+use base64::prelude::{BASE64_STANDARD, Engine};
 use chrono::Utc;
 use serde_json::{Value, json};
 use uuid::Uuid;
@@ -48,14 +49,7 @@ pub fn serves(root: &str) -> bool {
 
 /// The user name of Basic credentials.
 pub fn key(authorization: &str) -> Option<String> {
-    const BASE64: &str = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    let mut decoded = Vec::new();
-    for group in authorization.strip_prefix("Basic ")?.trim_end_matches('=').as_bytes().chunks(4) {
-        let bits = group
-            .iter()
-            .try_fold(0, |bits, digit| Some(bits << 6 | BASE64.find(char::from(*digit))? as u32))?;
-        decoded.extend(&(bits << (6 * (4 - group.len()))).to_be_bytes()[1..group.len()]);
-    }
+    let decoded = BASE64_STANDARD.decode(authorization.strip_prefix("Basic ")?).ok()?;
     Some(String::from_utf8(decoded).ok()?.split_once(':')?.0.to_owned()).filter(|key| !key.is_empty())
 }
 

@@ -7,7 +7,7 @@ use crate::source::spec::{self, Object};
 use crate::source::suggest::did_you_mean;
 use crate::source::tree::{Node, Shape};
 
-pub fn specs(kind: Kind) -> (&'static Object, &'static Object) {
+fn specs(kind: Kind) -> (&'static Object, &'static Object) {
     match kind {
         Kind::Product | Kind::AddOn => (&spec::PRODUCT_ENTRY, &spec::PRODUCT),
         Kind::Price => (&spec::PRICE_ENTRY, &spec::PRICE),

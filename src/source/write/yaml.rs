@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use serde_json::Value;
 
-use crate::source::problem::is_unprintable;
+use crate::shell::is_unprintable;
 
 #[derive(Clone, PartialEq)]
 pub enum Yaml {

@@ -2,22 +2,25 @@
 //!
 //! What has no equivalent is refused where a customer would pay something else, and is a warning otherwise.
 
+mod discounts;
+mod fields;
+
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use sha2::{Digest, Sha256};
+pub(super) use fields::setup_fees;
 
-use super::{Resource, Translation, coupons, site};
-use crate::catalog::recurly::{AddOn, Bookkeeping, Plan, Tier, TierType};
+use self::fields::{accounting_fields, plan_fields, tax_fields};
+use super::{Resource, Translation, site};
+use crate::catalog::recurly::{AddOn, Tier, TierType};
 use crate::catalog::{
-    Catalog, Discount, DiscountAmount, Entry, Environment, ExternalId, Interval, Key, Kind, Money, Period,
-    Price, Product, ProviderName, Quantity, Status, TaxMode, Trial, Visibility,
+    Catalog, Entry, Environment, ExternalId, Key, Kind, Money, Price, Product, ProviderName, Quantity,
+    Status, TaxMode, Visibility,
 };
-use crate::plan::{Desired, Field, Fields, Note, NoteType, Records, Reference, Value};
+use crate::plan::{Content, Desired, Field, Fields, Note, NoteType, Records, Reference, Value};
 use crate::provider::Fitted;
 
 const LARGEST_AMOUNT: u32 = 1_000_000;
 const LONGEST_NAME: usize = 255;
-const LONGEST_ACCOUNTING_CODE: usize = 20;
 const LONGEST_SKU: usize = 50;
 
 pub(super) fn catalog(
@@ -29,8 +32,13 @@ pub(super) fn catalog(
     let mut prices: HashMap<_, Vec<_>> = HashMap::new();
     present(&catalog.prices, environment)
         .for_each(|(id, price)| prices.entry(&price.product).or_default().push((id, price)));
-    let mut fit =
-        Fit { settings, records, fitted: Fitted::default(), sold_as: HashMap::new(), items: HashMap::new() };
+    let mut fit = Fit {
+        settings,
+        records,
+        fitted: Fitted::default(),
+        sold_as: HashMap::new(),
+        positions: HashMap::new(),
+    };
 
     for (id, product) in present(&catalog.products, environment) {
         fit.product(id, product, prices.get(id).map_or(&[], Vec::as_slice));
@@ -73,7 +81,7 @@ struct Fit<'a> {
     /// For each product and price, the items and plans through which it is sold.
     sold_as: HashMap<Key, Vec<(Resource, Key)>>,
     /// Where in `fitted` each item and plan is.
-    items: HashMap<Key, usize>,
+    positions: HashMap<Key, usize>,
 }
 
 /// An object in the making, with the first reason for which Recurly cannot have it.
@@ -133,7 +141,7 @@ impl Fit<'_> {
         let too_long = fields.text(Field::Name).is_some_and(|name| name.chars().count() > LONGEST_NAME);
         draft.refuse_if(too_long, format_args!("names longer than {LONGEST_NAME} characters"));
         let fields = fields.maybe(Field::Code, (resource != Resource::AddOn).then(|| code.to_owned()));
-        self.items.insert(draft.key.clone(), self.fitted.desired.len());
+        self.positions.insert(draft.key.clone(), self.fitted.desired.len());
         let desired = Desired::new(draft.key, active, fields);
         self.fitted.desired.push(Desired {
             identity: resource.identity(code),
@@ -286,12 +294,11 @@ impl Fit<'_> {
     fn add_on(&mut self, price: &ExternalId, add_on: &AddOn) {
         let mut draft = Draft::new(Kind::AddOn, &format!("{price}/{}", add_on.item).as_str().into());
         let (plan_key, item_key) = (Key::new(Kind::Price, price), Key::new(Kind::Product, &add_on.item));
-        let content = |key: &Key| self.items.get(key).map(|&at| &self.fitted.desired[at].content);
+        let content = |key: &Key| self.positions.get(key).map(|&at| &self.fitted.desired[at].content);
         let (plan, item) = (content(&plan_key), content(&item_key));
         draft.refuse_if(item.is_none(), format_args!("item for the product {}", add_on.item));
-        let code = |it: Option<&crate::plan::Content>| {
-            it.and_then(|it| it.fields.text(Field::Code)).unwrap_or("?").to_owned()
-        };
+        let code =
+            |it: Option<&Content>| it.and_then(|it| it.fields.text(Field::Code)).unwrap_or("?").to_owned();
         let code = format!("{}/{}", code(plan), code(item));
         let active = plan.into_iter().chain(item).all(|content| content.active);
 
@@ -317,157 +324,8 @@ impl Fit<'_> {
             .maybe(Field::Optional, add_on.optional);
         self.add(draft, Resource::AddOn, &code, active, fields);
     }
-
-    fn discount(&mut self, id: &ExternalId, discount: &Discount) {
-        let mut draft = Draft::new(Kind::Discount, id);
-        let block = discount.recurly.as_deref().cloned().unwrap_or_default();
-        let code = block.code.as_ref().or(discount.code.as_ref()).map(|code| code.to_lowercase());
-        draft.refuse_if(code.is_none(), "coupon without a code (set `code` or `recurly.code`)");
-        let hidden = !discount.enabled_for_checkout;
-        draft.refuse_if(
-            hidden && block.code.is_none(),
-            "coupon that customers cannot redeem (`recurly.code` overrules this)",
-        );
-        self.warn_of_dropped(
-            &draft.key,
-            &[
-                ("enabled_for_checkout", hidden && block.code.is_some()),
-                ("custom_data", discount.custom_data.is_some()),
-                ("mode", discount.visibility == Visibility::Custom),
-            ],
-        );
-
-        let amount = match discount.amount {
-            DiscountAmount::Percentage(percent) => {
-                draft.refuse_if(
-                    !percent.number().is_integer(),
-                    format_args!("fractional percentages such as {percent}"),
-                );
-                Some(Value::Percent(percent))
-            }
-            DiscountAmount::Flat(money) | DiscountAmount::FlatPerSeat(money) => {
-                draft.refuse_if(
-                    discount.amount == DiscountAmount::FlatPerSeat(money),
-                    "flat_per_seat discounts",
-                );
-                draft.amounts(std::iter::once(money).chain(block.currencies.iter().copied()))
-            }
-        };
-        let duration = match (discount.recur, discount.maximum_recurring_intervals) {
-            (false, _) => coupons::ONCE.into(),
-            (true, None) => coupons::FOREVER.into(),
-            (true, Some(periods)) => Value::Count(periods),
-        };
-        let outlets: Vec<_> =
-            discount.restrict_to.iter().filter_map(|key| self.sold_as.get(key)).flatten().cloned().collect();
-        let reaches = |resource| outlets.iter().any(|(it, _)| *it == resource);
-        draft.refuse_if(
-            reaches(Resource::Plan) && reaches(Resource::Item),
-            "coupon for both recurring and one-time prices",
-        );
-        let targets = outlets.iter().map(|(_, key)| Reference::Ours(key.clone())).collect();
-        let one_time = block.applies_to_non_plan_charges.unwrap_or(discount.restrict_to.is_empty());
-
-        let last_day = discount.expires_at.map(coupons::pacific_date);
-        if let Some(day) = last_day.filter(|&day| coupons::end_of_pacific_day(day) != discount.expires_at) {
-            self.warn(
-                &draft.key,
-                format!("expires_at is later on Recurly: at the end of {day}, US Pacific time"),
-            );
-        }
-        let fields = Fields::default()
-            .with(Field::Name, discount.description.clone())
-            .maybe(Field::Amount, amount)
-            .with(Field::Duration, duration)
-            .maybe(
-                Field::RestrictTo,
-                (!discount.restrict_to.is_empty()).then_some(Value::References(targets)),
-            )
-            .maybe(Field::AppliesToNonPlanCharges, (!reaches(Resource::Item)).then_some(one_time))
-            .maybe(Field::UsageLimit, discount.usage_limit)
-            .maybe(Field::ExpiresAt, last_day.map(|day| day.to_string()))
-            .maybe(Field::MaxRedemptionsPerAccount, block.max_redemptions_per_account)
-            .maybe(Field::HostedDescription, block.hosted_description)
-            .maybe(Field::InvoiceDescription, block.invoice_description);
-        // No code has a space in it, so a refused discount cannot be taken for somebody's coupon.
-        let code = code.unwrap_or_else(|| format!("(none for {id})"));
-        self.add(draft, Resource::Coupon, &code, discount.status == Status::Active, fields);
-    }
 }
 
 fn price_code<'a>(id: &'a ExternalId, price: &'a Price) -> &'a str {
     price.recurly.as_ref().and_then(|block| block.code.as_deref()).unwrap_or(id.as_str())
-}
-
-fn plan_fields(
-    draft: &mut Draft,
-    fields: Fields,
-    cycle: Period,
-    price: &Price,
-    block: &Plan,
-    code: &str,
-) -> Fields {
-    let trial = price.trial_period.as_deref().map(|trial| {
-        let mut charges = trial.unit_price.iter().chain(trial.unit_price_overrides.0.values());
-        draft.refuse_if(charges.any(|money| money.minor > 0), "paid trials");
-        let length = in_days_or_months(trial.length);
-        Trial { length, unit_price: None, unit_price_overrides: Default::default(), ..*trial }
-    });
-    // It defaults to the plan's code, which may be longer than it is allowed to be.
-    let accounting_code = (code.len() > LONGEST_ACCOUNTING_CODE
-        && fields.get(Field::AccountingCode).is_none())
-    .then(|| format!("{code:.11}-{}", hex::encode(&Sha256::digest(code)[..4])));
-    let fields =
-        accounting_code.into_iter().fold(fields, |fields, code| fields.with(Field::AccountingCode, code));
-    fields
-        .with(Field::BillingCycle, in_days_or_months(cycle))
-        .maybe(Field::TrialPeriod, trial)
-        .maybe(Field::SetupFees, setup_fees(&block.setup_fees))
-        .maybe(Field::SetupFeeAccountingCode, block.setup_fee_accounting_code.clone())
-        .maybe(Field::TotalBillingCycles, block.total_billing_cycles)
-        .maybe(Field::AutoRenew, block.auto_renew)
-        .maybe(Field::AllowAnyItemOnSubscriptions, block.allow_any_item_on_subscriptions)
-}
-
-/// A fee of zero is no fee.
-pub(super) fn setup_fees(fees: &[Money]) -> Option<Value> {
-    let fees: BTreeSet<_> = fees.iter().copied().filter(|fee| fee.minor > 0).collect();
-    (!fees.is_empty()).then(|| Value::Amounts(fees.into_iter().collect()))
-}
-
-fn in_days_or_months(Period { interval, frequency }: Period) -> Period {
-    match interval {
-        Interval::Week => Period { interval: Interval::Day, frequency: frequency.saturating_mul(7) },
-        Interval::Year => Period { interval: Interval::Month, frequency: frequency.saturating_mul(12) },
-        Interval::Day | Interval::Month => Period { interval, frequency },
-    }
-}
-
-/// Sets what the block sets, and leaves the rest of `fields` as inherited.
-fn overlay(mut fields: Fields, block: Fields) -> Fields {
-    block.iter().for_each(|(field, value)| fields.set(field, Some(value.clone())));
-    fields
-}
-
-/// These pass from a product to its prices.
-fn tax_fields(fields: Fields, books: &Bookkeeping) -> Fields {
-    let block = Fields::default()
-        .maybe(Field::TaxCode, books.tax_code.clone())
-        .maybe(Field::TaxExempt, books.tax_exempt)
-        .maybe(Field::AvalaraTransactionType, books.avalara_transaction_type)
-        .maybe(Field::AvalaraServiceType, books.avalara_service_type)
-        .maybe(Field::HarmonizedSystemCode, books.harmonized_system_code.clone());
-    overlay(fields, block)
-}
-
-fn accounting_fields(fields: Fields, books: &Bookkeeping) -> Fields {
-    let labels = (!books.custom_fields.is_empty()).then(|| Value::Labels(books.custom_fields.clone()));
-    let block = Fields::default()
-        .maybe(Field::AccountingCode, books.accounting_code.clone())
-        .maybe(Field::RevenueScheduleType, books.revenue_schedule_type.map(|it| it.as_str()))
-        .maybe(Field::LiabilityGlAccountId, books.liability_gl_account_id.clone())
-        .maybe(Field::RevenueGlAccountId, books.revenue_gl_account_id.clone())
-        .maybe(Field::PerformanceObligationId, books.performance_obligation_id.clone())
-        .maybe(Field::CustomFields, labels);
-    overlay(fields, block)
 }
