@@ -24,6 +24,8 @@ pub struct Inputs<'a> {
     /// Desired objects that this particular account cannot hold, and why.
     pub refusals: &'a HashMap<Key, String>,
     pub records: &'a Records,
+    /// False for a plan that is only to be shown, which can do without [`Plan::bookkeeping`].
+    pub keeps_books: bool,
 }
 
 impl<'a> Inputs<'a> {
@@ -56,7 +58,9 @@ pub fn plan(inputs: &Inputs, mut remotes: Vec<Remote>) -> Plan {
         planner.orphan(key, &remotes[at]);
     }
     planner.note_bystanders(&matches, &remotes);
-    planner.forget_stale_records();
+    if inputs.keeps_books {
+        planner.forget_stale_records();
+    }
 
     let mut plan = planner.plan;
     order::arrange(&mut plan, inputs.rules, &remotes);

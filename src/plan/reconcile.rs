@@ -80,6 +80,11 @@ impl Planner<'_> {
         if is_pending && (adopting || is_unproven) {
             return;
         }
+        let sellable = remote.is_active() && (desired.content.active || is_pending);
+        self.plan.owned += usize::from(sellable);
+        if !self.inputs.keeps_books {
+            return;
+        }
         let applied = match (applied, frozen) {
             _ if is_pending => applied.map(Cow::Borrowed),
             // What it has fallen behind on must later count as the catalog's edit, not the provider's.
@@ -92,8 +97,6 @@ impl Planner<'_> {
             (Some(applied), None) if applied.is(&desired.content) => Some(Cow::Borrowed(applied)),
             (_, None) => Some(Cow::Owned(Applied::new(&desired.content, BTreeMap::new()))),
         };
-        let sellable = remote.is_active() && (desired.content.active || is_pending);
-        self.plan.owned += usize::from(sellable);
         self.record(key, remote, sellable, applied);
         for alias in desired.aliases.iter().filter(|alias| !is_pending || records.contains_key(alias)) {
             self.plan.ids.insert(alias.clone(), remote.id.clone());

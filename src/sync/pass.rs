@@ -197,6 +197,7 @@ impl Engine {
             desired: &goal.desired,
             refusals: &snapshot.refusals,
             records: &records,
+            keeps_books: mode == Mode::Apply,
         };
         let mut plan = plan::plan(&inputs, snapshot.objects);
         seller.refuse_lost_table(&plan).map_err(Error::Refused)?;

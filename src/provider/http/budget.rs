@@ -60,13 +60,14 @@ struct Line {
 
 /// Requests that the first in line booked for those behind it.
 struct Lease {
+    size: u32,
     left: u32,
     ends: Instant,
 }
 
 impl Line {
     fn new() -> Self {
-        Self { first: Lease { left: 0, ends: Instant::now() }.into(), length: AtomicU32::new(0) }
+        Self { first: Lease { size: 0, left: 0, ends: Instant::now() }.into(), length: AtomicU32::new(0) }
     }
 }
 
@@ -138,10 +139,11 @@ impl Budget {
                 // Let the rest of a burst join the line, so that one booking serves them all.
                 tokio::task::yield_now().await;
                 let ready = line.length.load(Relaxed).min(self.in_flight.available_permits() as u32 + 1);
-                // A very high limit can spare a thousandth, which saves a write to the ledger per request.
-                match self.reserve(ready.max(self.limit / 1000), ceiling).await? {
+                // Under a very high limit, a line that uses up its leases gets ever larger ones, and so spares the ledger.
+                let grown = if lease.ends > now { (lease.size * 2).min(self.limit / 1000) } else { 0 };
+                match self.reserve(ready.max(grown), ceiling).await? {
                     Grant::Requests(left) => {
-                        *lease = Lease { left, ends: Instant::now() + LEASE };
+                        *lease = Lease { size: left, left, ends: Instant::now() + LEASE };
                         continue;
                     }
                     Grant::Wait(wait) => Instant::now() + wait,
@@ -243,6 +245,14 @@ mod tests {
         let (sweep, edit) = tokio::join!(send(&budget, 300, &routine), edit);
         assert_eq!(edit[7], Duration::ZERO);
         assert!(sweep[299] > Duration::from_secs(60));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn little_work_books_little_however_high_the_limit() {
+        let (ledger, limits) =
+            (Arc::new(Memory::default()), Limits { requests_per_minute: 1_000_000, concurrency: 16 });
+        send(&Budget::new("host", limits, ledger.clone(), Arc::default()), 3, &Control::default()).await;
+        assert_eq!(ledger.0.lock().unwrap().len(), 3);
     }
 
     #[tokio::test(start_paused = true)]

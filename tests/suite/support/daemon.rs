@@ -76,7 +76,7 @@ impl Daemon {
 impl Drop for Daemon {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            eprintln!("{}", self.log());
+            self.log().lines().rev().take(40).for_each(|line| eprintln!("{line}"));
         }
         let _ = self.process.kill();
         let _ = self.process.wait();
