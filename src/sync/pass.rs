@@ -185,7 +185,7 @@ impl Engine {
         let mut records = self.state.records(target).await?;
         let mut snapshot = self.read(opened, &goal.desired, &records).await?;
         match mode {
-            Mode::Apply => self.recover(opened, &goal.desired, &mut records, &mut snapshot.objects).await?,
+            Mode::Apply => self.recover(opened, &mut records, &mut snapshot.objects).await?,
             Mode::Plan | Mode::Observe => goal.notes.extend(self.notes_on_intents(opened).await?),
         }
         let inputs = plan::Inputs {

@@ -2,12 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
-use chrono::Utc;
+use chrono::{DateTime, Utc};
 use futures_util::future::try_join_all;
 
 use super::account::Opened;
 use super::settle::settle;
-use super::{Engine, Error};
+use super::{Engine, Error, Seller};
 use crate::catalog::Key;
 use crate::plan::{Applied, ChangeSummary, Desired, Note, NoteType, Record, Records, Remote, RemoteId};
 use crate::provider::{Scope, Snapshot};
@@ -21,6 +21,7 @@ impl Engine {
         records: &Records,
     ) -> Result<Snapshot, Error> {
         let Opened { target, provider, .. } = opened;
+        let read_at = Utc::now();
         let identify = async {
             let identity = self.identify(opened, false).await?;
             // At once, so that a rival that is starting too sees the claim.
@@ -42,6 +43,8 @@ impl Engine {
         let fetched =
             try_join_all(unlisted.into_iter().map(|(id, key)| provider.fetch(key.kind, id))).await?;
         snapshot.objects.extend(fetched.into_iter().flatten());
+        let lagging = lagging(opened.seller, desired, records, &snapshot.objects, read_at);
+        snapshot.objects.extend(settle(opened, &lagging, &[]).await?.into_iter().flatten());
         Ok(snapshot)
     }
 
@@ -49,27 +52,11 @@ impl Engine {
     pub(super) async fn recover(
         &self,
         opened: &Opened<'_>,
-        desired: &[Desired],
         records: &mut Records,
         objects: &mut Vec<Remote>,
     ) -> Result<(), Error> {
-        let Opened { seller, target, .. } = opened;
-        let mut intents = self.state.intents(target).await?;
-        let journalled = intents.len();
-        // What we created a moment ago and cannot find, even by id, is in the same doubt.
-        let is_recent = |record: &Record| {
-            record.created_at.is_some_and(|at| (Utc::now() - at).to_std().unwrap_or_default() < seller.settle)
-        };
-        if records.values().any(is_recent) {
-            let listed: HashSet<_> = objects.iter().map(|it| &it.id).collect();
-            let vanished = |it: &&Desired| {
-                records.get(&it.key).is_some_and(|it| is_recent(it) && it.active && !listed.contains(&it.id))
-            };
-            let recent = desired.iter().filter(vanished);
-            intents.extend(
-                recent.map(|desired| Intent { owner: seller.owner.clone(), desired: desired.clone() }),
-            );
-        }
+        let target = &opened.target;
+        let intents = self.state.intents(target).await?;
         if intents.is_empty() {
             return Ok(());
         }
@@ -77,14 +64,11 @@ impl Engine {
         tracing::info!(%target, creates = intents.len(), "looking for creates whose outcome is unknown");
         let found = settle(opened, &intents, objects).await?;
         let mut batch = Batch::new(target);
-        for (position, (intent, found)) in intents.iter().zip(found).enumerate() {
+        for (intent, found) in intents.iter().zip(found) {
             let key = &intent.desired.key;
             batch.close_intent(key);
             let Some(remote) = found else { continue };
-            if position < journalled
-                && remote.is_active()
-                && records.get(key).is_none_or(|it| it.id != remote.id)
-            {
+            if remote.is_active() && records.get(key).is_none_or(|it| it.id != remote.id) {
                 let record = Record {
                     id: remote.id.clone(),
                     active: true,
@@ -106,6 +90,28 @@ impl Engine {
         let intents = self.state.intents(&opened.target).await?;
         Ok(intents.iter().map(|it| Note::about(NoteType::Warning, &it.desired.key, None, message)).collect())
     }
+}
+
+/// What we created a moment ago and cannot find yet, even by id. That is no proof that it is gone.
+fn lagging(
+    seller: &Seller,
+    desired: &[Desired],
+    records: &Records,
+    found: &[Remote],
+    read_at: DateTime<Utc>,
+) -> Vec<Intent> {
+    let is_recent = |record: &Record| {
+        record.active
+            && record.created_at.is_some_and(|at| (read_at - at).to_std().unwrap_or_default() < seller.settle)
+    };
+    if !records.values().any(is_recent) {
+        return Vec::new();
+    }
+    let found: HashSet<_> = found.iter().map(|it| &it.id).collect();
+    let missing = desired
+        .iter()
+        .filter(|it| records.get(&it.key).is_some_and(|it| is_recent(it) && !found.contains(&it.id)));
+    missing.map(|desired| Intent { owner: seller.owner.clone(), desired: desired.clone() }).collect()
 }
 
 /// The recorded and pinned objects that matter, and that the lists did not show.

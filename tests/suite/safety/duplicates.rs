@@ -103,3 +103,11 @@ fn a_create_that_keeps_failing_is_given_up() {
     project.simulator.clear_faults();
     project.converge("");
 }
+
+#[test]
+fn what_was_just_created_is_waited_for_rather_than_called_missing() {
+    let mut project = Project::sandbox_only("products: [{external_id: pro, name: Pro, tax_category: saas}]");
+    project.set("policy.settle = '30s'").simulator.configure(json!({"list_lag": "2s", "lag_gets": true}));
+    project.converge("");
+    assert_eq!(project.simulator.writes().len(), 1);
+}
