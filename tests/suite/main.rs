@@ -5,6 +5,7 @@ mod billing;
 mod commands;
 mod daemon;
 mod real_account;
+mod released;
 mod safety;
 mod simulator;
 mod sources;

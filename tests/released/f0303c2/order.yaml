@@ -1,0 +1,2 @@
+key: first-order
+items: [{price: setup-once}]
