@@ -18,7 +18,7 @@ use crate::report::counted;
 use crate::shell::printable;
 use crate::source::{Loaded, Problem, Problems};
 use crate::state::Absent;
-use crate::sync::{Engine, Seller, Sellers};
+use crate::sync::{self, Engine, Seller, Sellers};
 
 #[derive(clap::Args)]
 pub struct Validate {
@@ -181,7 +181,7 @@ impl Doctor {
         let mut sections = vec![(Section { subject: seller.id.clone(), findings: vec![finding] }, None)];
         for access in self.narrowing.accounts(seller) {
             let (examination, target) =
-                (engine.examine(seller, access, &catalog).await, seller.target(access));
+                (sync::examine(engine, seller, access, &catalog).await, seller.target(access));
             let section = Section { subject: target.to_string(), findings: examination.findings };
             sections
                 .push((section, examination.binding.map(|it| ((it.place().to_owned(), it.owner), target))));

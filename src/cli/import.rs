@@ -31,10 +31,9 @@ impl Import {
         let opened = engine.open(&seller, &access, Control::default()).await?;
         let snapshot = showing_progress(&engine, opened.provider.read(Scope::Everything)).await?;
 
-        let translator = engine.providers.options.translator(access.provider);
         let records = engine.state.records(&opened.target).await?;
         let (catalog, notes) =
-            translator.import(snapshot.objects, &records, &seller.owner, access.environment);
+            opened.translator().import(snapshot.objects, &records, &seller.owner, access.environment);
         let yaml = source::to_yaml(&catalog);
         match &self.out {
             Some(path) => output::create_file(path, &yaml)?,

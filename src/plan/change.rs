@@ -1,60 +1,103 @@
-//! The planner's result.
+//! All that one object needs, what that is waiting for, and how it ended.
 
-use std::collections::BTreeMap;
-use std::fmt;
+use std::borrow::Cow;
+use std::collections::BTreeSet;
 
-use serde::{Deserialize, Serialize};
-use sha2::{Digest as _, Sha256};
+use super::record::Accepted;
+use super::value::joined;
+use super::{Desired, Field, FieldChange, Remote, RemoteId, Value};
+use crate::catalog::{Key, named_enum};
 
-use super::{Desired, Field, Ids, Record, Remote, RemoteId, Value};
-use crate::catalog::{ExternalId, Key, Kind, Target, named_enum};
-
-#[derive(Debug, Default)]
-pub struct Plan {
-    /// Each change comes after those it waits for.
-    pub changes: Vec<Change>,
-    pub notes: Vec<Note>,
-    /// Every object in the account that is ours.
-    pub ids: Ids,
-    /// Corrections to the state that need no write to the account. `None` forgets a record.
-    pub bookkeeping: BTreeMap<Key, Option<Record>>,
-    /// Objects of ours that are on sale or could be pruned, for the prune guard.
-    pub(super) owned: usize,
-}
-
-/// All that one object needs. It leaves the executor nothing to decide.
+/// It leaves the executor nothing to decide.
 #[derive(Clone, Debug)]
 pub struct Change {
     pub key: Key,
+    /// A create has one once it is made.
     pub id: Option<RemoteId>,
-    pub action: Action,
+    pub operation: Operation,
     pub cause: Cause,
-    pub fields: Vec<FieldChange>,
-    pub outcome: Outcome,
-    pub reason: Option<String>,
-    pub hold: Option<Hold>,
     /// Positions in the plan of the changes that must succeed first.
     pub after: Vec<usize>,
-    /// Absent for a prune.
-    pub desired: Option<Box<Desired>>,
-    /// Absent for a create.
-    pub remote: Option<Box<Remote>>,
-    /// Whether our marker has to be put on the existing object.
-    pub mark: bool,
-    /// All the fields that can be written, as for a create. A replace sends these.
-    pub whole: Vec<FieldChange>,
-    /// What the provider kept from earlier writes to other fields, which is to be remembered beyond this one.
-    pub kept: BTreeMap<Field, Option<Value>>,
+    /// Every reason for not sending it. Each has to be met on its own.
+    holds: BTreeSet<(Until, String)>,
+    pub ending: Option<Ending>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct FieldChange {
-    pub field: Field,
-    pub from: Option<Value>,
-    pub to: Option<Value>,
+#[derive(Clone, Debug)]
+pub enum Operation {
+    Create {
+        desired: Box<Desired>,
+        fields: Vec<FieldChange>,
+    },
+    Update(Box<Update>),
+    Replace(Box<Replacement>),
+    /// Archives an object of ours that has left the catalog.
+    Prune(Box<Remote>),
+}
+
+/// Edits an object where it is, and may restore it first or archive it afterwards.
+#[derive(Clone, Debug)]
+pub struct Update {
+    pub desired: Desired,
+    pub remote: Remote,
+    pub claim: Claim,
+    pub makes_active: Option<bool>,
+    /// Without the status.
+    pub fields: Vec<FieldChange>,
+    /// Whether our marker has to be put on it.
+    pub mark: bool,
+    /// Its present `restrict_to`, less what is archived.
+    pub usable_targets: Option<Value>,
+    /// What the listing showed, to which the reply adds.
+    pub(super) accepted: Accepted,
+}
+
+/// Archives an object that cannot be edited, and creates another.
+#[derive(Clone, Debug)]
+pub struct Replacement {
+    pub desired: Desired,
+    pub old: Remote,
+    pub claim: Claim,
+    /// From the old one, the status included.
+    pub differences: Vec<FieldChange>,
+    /// Those of the new one.
+    pub fields: Vec<FieldChange>,
+}
+
+/// Why an existing object is taken for the catalog's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Claim {
+    /// By our marker or our record.
+    Proved,
+    /// By the catalog's `adopt:`.
+    Pinned,
+    /// By the policy's `adopt`.
+    LookAlike,
+    /// By its code alone, which somebody may have given to an object of their own.
+    Presumed,
+}
+
+/// What a held change is waiting for, the thing to act on first coming first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Until {
+    /// An edit to the catalog or the account.
+    Resolved,
+    /// `--approve`.
+    Approved,
+    SandboxAccepts,
+    /// Another change, which is held.
+    OtherGoes,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Applied,
+    Failed(String),
+    Skipped(String),
 }
 
 named_enum! {
+    /// An [`Operation`] as reports name it.
     pub enum Action {
         Create = "create",
         Update = "update",
@@ -80,196 +123,154 @@ named_enum! {
     }
 }
 
-/// What a held or skipped change is waiting for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Hold {
-    /// `--approve`.
-    Approval,
-    /// An edit to the catalog or the account.
-    Conflict,
-    Sandbox,
-    /// Another change, which is held.
-    Dependency,
-    /// Nothing: `on_drift = "report"` leaves it for good.
-    Drift,
+impl Claim {
+    pub(super) fn is_adoption(self) -> bool {
+        match self {
+            Self::Pinned | Self::LookAlike => true,
+            Self::Proved | Self::Presumed => false,
+        }
+    }
 }
 
 impl Change {
-    pub(super) fn new(key: &Key, action: Action, cause: Cause, remote: Option<&Remote>) -> Self {
-        Self {
-            key: key.clone(),
-            id: remote.map(|remote| remote.id.clone()),
-            action,
-            cause,
-            fields: Vec::new(),
-            outcome: Outcome::Planned,
-            reason: None,
-            hold: None,
-            after: Vec::new(),
-            desired: None,
-            remote: remote.cloned().map(Box::new),
-            mark: false,
-            whole: Vec::new(),
-            kept: BTreeMap::new(),
+    pub(super) fn new(key: &Key, operation: Operation, cause: Cause) -> Self {
+        let (after, holds, ending) = Default::default();
+        let mut change = Self { key: key.clone(), id: None, operation, cause, after, holds, ending };
+        change.id = change.remote().map(|remote| remote.id.clone());
+        change
+    }
+
+    pub fn desired(&self) -> Option<&Desired> {
+        match &self.operation {
+            Operation::Create { desired, .. } => Some(desired),
+            Operation::Update(update) => Some(&update.desired),
+            Operation::Replace(replacement) => Some(&replacement.desired),
+            Operation::Prune(_) => None,
+        }
+    }
+
+    pub fn remote(&self) -> Option<&Remote> {
+        match &self.operation {
+            Operation::Create { .. } => None,
+            Operation::Update(update) => Some(&update.remote),
+            Operation::Replace(replacement) => Some(&replacement.old),
+            Operation::Prune(remote) => Some(remote),
+        }
+    }
+
+    pub(super) fn claim(&self) -> Claim {
+        match &self.operation {
+            Operation::Create { .. } | Operation::Prune(_) => Claim::Proved,
+            Operation::Update(update) => update.claim,
+            Operation::Replace(replacement) => replacement.claim,
+        }
+    }
+
+    pub fn action(&self) -> Action {
+        match &self.operation {
+            Operation::Create { .. } => Action::Create,
+            Operation::Replace(_) => Action::Replace,
+            Operation::Prune(_) => Action::Archive,
+            Operation::Update(update) => match update.makes_active {
+                _ if update.claim.is_adoption() => Action::Adopt,
+                Some(true) => Action::Restore,
+                Some(false) => Action::Archive,
+                None if update.fields.is_empty() && update.mark => Action::Adopt,
+                None => Action::Update,
+            },
+        }
+    }
+
+    /// Old and new values, as a person reviews them.
+    pub fn differences(&self) -> Cow<'_, [FieldChange]> {
+        match &self.operation {
+            Operation::Create { fields, .. } => fields.into(),
+            Operation::Replace(replacement) => (&replacement.differences).into(),
+            Operation::Prune(_) => vec![FieldChange::of_status(false)].into(),
+            Operation::Update(update) => {
+                let status = update.makes_active.map(FieldChange::of_status);
+                status.into_iter().chain(update.fields.iter().cloned()).collect()
+            }
+        }
+    }
+
+    /// The fields to send. The status has calls of its own.
+    pub fn sent(&self) -> &[FieldChange] {
+        match &self.operation {
+            Operation::Create { fields, .. } => fields,
+            Operation::Update(update) => &update.fields,
+            Operation::Replace(replacement) => &replacement.fields,
+            Operation::Prune(_) => &[],
+        }
+    }
+
+    /// The value that it gives to a field, if it gives it another.
+    pub(super) fn new_value(&self, field: Field) -> Option<Value> {
+        self.differences().iter().find(|it| it.field == field)?.to.clone()
+    }
+
+    /// Whether it makes a new object.
+    pub fn creates(&self) -> bool {
+        match self.operation {
+            Operation::Create { .. } | Operation::Replace(_) => true,
+            Operation::Update(_) | Operation::Prune(_) => false,
+        }
+    }
+
+    pub(super) fn archives(&self) -> bool {
+        match &self.operation {
+            Operation::Create { .. } | Operation::Replace(_) => false,
+            Operation::Update(update) => update.makes_active == Some(false),
+            Operation::Prune(_) => true,
+        }
+    }
+
+    pub fn is_prune(&self) -> bool {
+        matches!(self.operation, Operation::Prune(_))
+    }
+
+    pub(super) fn marks(&self) -> bool {
+        matches!(&self.operation, Operation::Update(update) if update.mark)
+    }
+
+    pub fn hold(&mut self, until: Until, reason: impl Into<String>) {
+        self.holds.insert((until, reason.into()));
+    }
+
+    pub(super) fn release(&mut self, met: Until) {
+        self.holds.retain(|(until, _)| *until != met);
+    }
+
+    pub fn is_held(&self, until: Until) -> bool {
+        self.holds.iter().any(|hold| hold.0 == until)
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        match self.ending {
+            Some(Ending::Applied) => Outcome::Applied,
+            Some(Ending::Failed(_)) => Outcome::Failed,
+            Some(Ending::Skipped(_)) => Outcome::Skipped,
+            None if self.holds.is_empty() => Outcome::Planned,
+            None => Outcome::Held,
         }
     }
 
     pub fn is_planned(&self) -> bool {
-        self.outcome == Outcome::Planned
+        self.outcome() == Outcome::Planned
     }
 
-    /// Whether the account still lacks something that the catalog asked for, and will not get it in this run.
+    /// Whether the account will not get it in this run.
     pub fn is_blocked(&self) -> bool {
-        !matches!(self.outcome, Outcome::Planned | Outcome::Applied) && self.hold != Some(Hold::Drift)
+        !matches!(self.outcome(), Outcome::Planned | Outcome::Applied)
     }
 
-    pub fn field(&self, field: Field) -> Option<&FieldChange> {
-        self.fields.iter().find(|change| change.field == field)
-    }
-
-    /// The status that the change sets, if it sets one.
-    pub fn makes_active(&self) -> Option<bool> {
-        self.field(Field::Status).map(|status| status.to == Some(super::diff::status(true)))
-    }
-
-    /// The first reason stands: it is the one to act on first.
-    pub fn hold(&mut self, hold: Hold, reason: impl Into<String>) {
-        if self.is_planned() {
-            self.end(if hold == Hold::Drift { Outcome::Skipped } else { Outcome::Held }, reason);
-            self.hold = Some(hold);
+    /// Of a held change, all the reasons: an approval must not release more than was shown.
+    pub fn reason(&self) -> Option<String> {
+        match &self.ending {
+            Some(Ending::Applied) => None,
+            Some(Ending::Failed(reason) | Ending::Skipped(reason)) => Some(reason.clone()),
+            None if self.holds.is_empty() => None,
+            None => Some(joined(self.holds.iter().map(|(_, reason)| reason), ". Also: ")),
         }
-    }
-
-    pub fn end(&mut self, outcome: Outcome, reason: impl Into<String>) {
-        self.outcome = outcome;
-        self.reason = Some(reason.into());
-    }
-}
-
-/// Something to know that is not a change.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Note {
-    #[serde(rename = "type")]
-    pub note_type: NoteType,
-    pub kind: Option<Kind>,
-    pub external_id: Option<ExternalId>,
-    pub id: Option<RemoteId>,
-    pub message: String,
-}
-
-named_enum! {
-    /// Most urgent first.
-    pub enum NoteType {
-        Conflict = "conflict",
-        Unsupported = "unsupported",
-        Duplicate = "duplicate",
-        Warning = "warning",
-        Orphaned = "orphaned",
-        Unmanaged = "unmanaged",
-    }
-}
-
-impl Note {
-    pub fn about(note_type: NoteType, key: &Key, id: Option<&RemoteId>, message: impl Into<String>) -> Self {
-        let (kind, external_id) = (Some(key.kind), Some(key.external_id.clone()));
-        Self { note_type, kind, external_id, id: id.cloned(), message: message.into() }
-    }
-
-    pub fn warning(message: impl Into<String>) -> Self {
-        Self {
-            note_type: NoteType::Warning,
-            kind: None,
-            external_id: None,
-            id: None,
-            message: message.into(),
-        }
-    }
-}
-
-impl fmt::Display for Note {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.kind, &self.external_id, &self.id) {
-            (Some(kind), Some(name), Some(id)) => write!(f, "{kind} {name} ({id}): "),
-            (Some(kind), Some(name), None) => write!(f, "{kind} {name}: "),
-            (Some(kind), None, Some(id)) => write!(f, "{kind} {id}: "),
-            _ => Ok(()),
-        }?;
-        f.write_str(&self.message)
-    }
-}
-
-/// Names one exact set of changes to one account.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct Digest(String);
-
-impl Digest {
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
-}
-
-impl std::str::FromStr for Digest {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        Ok(Self(text.trim().to_ascii_lowercase()))
-    }
-}
-
-impl fmt::Display for Digest {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.0)
-    }
-}
-
-impl Plan {
-    /// Covers the changes that are not applied yet, so after a partial apply it is the next plan's digest.
-    /// Order, causes and holds are left out: they can differ between two plans for the same writes.
-    pub fn digest(&self, target: &Target) -> Digest {
-        let pending = self.changes.iter().filter(|change| change.outcome != Outcome::Applied);
-        let mut parts: Vec<_> = pending
-            .map(|change| hash(&(&change.key, &change.id, change.action, change.mark, &change.fields)))
-            .collect();
-        parts.sort_unstable();
-        Digest(hex::encode(&hash(&(target, parts))[..6]))
-    }
-
-    /// Leaves all the notes sorted, most urgent first.
-    pub fn add_notes(&mut self, notes: Vec<Note>) {
-        self.notes.extend(notes);
-        self.notes.sort_by(|a, b| {
-            (a.note_type, a.kind, &a.external_id, &a.id).cmp(&(b.note_type, b.kind, &b.external_id, &b.id))
-        });
-    }
-
-    pub fn approve(&mut self) {
-        for change in self.changes.iter_mut().filter(|change| change.hold == Some(Hold::Approval)) {
-            (change.outcome, change.hold, change.reason) = (Outcome::Planned, None, None);
-        }
-    }
-
-    /// Holds whatever waits for a held change. Call it once the holds are final.
-    pub fn hold_dependents(&mut self) {
-        for position in 0..self.changes.len() {
-            let mut earlier = self.changes[position].after.iter().map(|&earlier| &self.changes[earlier]);
-            if let Some(blocker) = earlier.find(|earlier| earlier.is_blocked()) {
-                let reason = format!("waits for {}", blocker.key);
-                self.changes[position].hold(Hold::Dependency, reason);
-            }
-        }
-    }
-}
-
-fn hash(value: &impl Serialize) -> [u8; 32] {
-    Sha256::digest(serde_json::to_vec(value).expect("changes have text keys and no fallible values")).into()
-}
-
-impl FieldChange {
-    pub fn describe_as_kept(&self) -> String {
-        let show =
-            |value: &Option<Value>| value.as_ref().map_or("nothing".into(), |value| format!("`{value}`"));
-        let (field, sent, kept) = (self.field, show(&self.to), show(&self.from));
-        format!("the provider was sent {sent} for {field} but keeps {kept}; check it by hand")
     }
 }

@@ -1,7 +1,10 @@
 //! Compares one desired object with its remote, field by field.
 
-use super::{Cause, Content, Field, FieldChange, Fields, Presence, Remote, Value};
-use crate::catalog::{Kind, Status};
+use serde::Serialize;
+
+use super::object::status;
+use super::{Cause, Content, Field, Fields, Remote, Value};
+use crate::catalog::Kind;
 
 /// What the planner has to know of a provider. Every method is pure.
 pub trait Rules: Sync {
@@ -47,6 +50,32 @@ pub enum Edit {
     Refuse(&'static str),
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct FieldChange {
+    pub field: Field,
+    pub from: Option<Value>,
+    pub to: Option<Value>,
+}
+
+impl FieldChange {
+    pub(super) fn of_status(to_active: bool) -> Self {
+        let (from, to) = (status(!to_active).clone(), status(to_active).clone());
+        Self { field: Field::Status, from: Some(from), to: Some(to) }
+    }
+
+    /// What it takes to give a new object these values.
+    pub(super) fn from_nothing(fields: &Fields) -> Vec<Self> {
+        fields.iter().map(|(field, value)| Self { field, from: None, to: Some(value.clone()) }).collect()
+    }
+
+    pub fn describe_as_kept(&self) -> String {
+        let show =
+            |value: &Option<Value>| value.as_ref().map_or("nothing".into(), |value| format!("`{value}`"));
+        let (field, sent, kept) = (self.field, show(&self.to), show(&self.from));
+        format!("the provider was sent {sent} for {field} but keeps {kept}; check it by hand")
+    }
+}
+
 /// The fields in which `actual` falls short of `wanted`. `applied` is what the account last accepted.
 pub fn differences(
     rules: &dyn Rules,
@@ -70,26 +99,10 @@ pub fn differences(
     changes
 }
 
-pub(super) fn status(active: bool) -> Value {
-    if active { Status::Active } else { Status::Archived }.as_str().into()
-}
-
-pub(super) fn status_change(wanted_active: bool, actual: Presence) -> Option<FieldChange> {
-    let differs = actual == if wanted_active { Presence::Archived } else { Presence::Active };
-    differs.then(|| FieldChange {
-        field: Field::Status,
-        from: Some(status(!wanted_active)),
-        to: Some(status(wanted_active)),
-    })
-}
-
 /// The three-way comparison: whichever side no longer matches the last applied value has moved.
 pub(super) fn cause(rules: &dyn Rules, kind: Kind, change: &FieldChange, applied: Option<&Content>) -> Cause {
     let Some(applied) = applied else { return Cause::Unknown };
-    let applied_status = status(applied.active);
-    let last =
-        if change.field == Field::Status { Some(&applied_status) } else { applied.fields.get(change.field) };
-    let actual = change.from.as_ref();
+    let (last, actual) = (applied.value(change.field), change.from.as_ref());
     if last == change.to.as_ref() {
         Cause::Remote
     } else if last == actual || rules.compare(kind, change.field, last, actual) != Likeness::Different {

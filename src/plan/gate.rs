@@ -1,8 +1,11 @@
-//! Live follows sandbox: content goes to live only once sandbox has accepted it.
+//! Live follows sandbox: a value goes to live only once sandbox has been seen to hold it.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
-use super::{Content, Desired, Hold, Plan, Records};
+use super::value::joined;
+use super::{
+    Change, Content, Desired, Field, FieldSet, Operation, Outcome, Plan, Policy, Record, Records, Until,
+};
 use crate::catalog::Key;
 
 /// What is known of the sandbox account beside a live one.
@@ -10,40 +13,137 @@ pub struct Sandbox<'a> {
     /// An object is judged by its sandbox content, which `environments` may make differ from live's.
     pub desired: &'a [Desired],
     pub records: &'a Records,
-    /// If it was read in this pass. A change that is still `planned` counts as accepted: that is a dry run.
+    /// If it was listed in this pass.
     pub plan: Option<&'a Plan>,
+    /// A dry run shows what would follow if sandbox took all that is planned for it.
+    pub is_dry_run: bool,
+    /// What a person can do about a closed gate.
+    pub advice: &'a str,
+}
+
+/// What sandbox has made of one object. A field that is in neither set is untried.
+#[derive(Clone, Copy, Default)]
+struct Verdict {
+    accepted: FieldSet,
+    refused: FieldSet,
+}
+
+struct Evidence<'a> {
+    wanted: HashMap<&'a Key, &'a Content>,
+    records: &'a Records,
+    /// From this pass, with an entry for each object that sandbox has or is to have.
+    fresh: Option<HashMap<&'a Key, Verdict>>,
 }
 
 impl Plan {
     /// `records` are the live account's own.
-    pub fn hold_until_accepted(&mut self, sandbox: &Sandbox, records: &Records) {
-        if self.changes.is_empty() {
-            return;
-        }
-        let wanted: HashMap<_, _> = sandbox.desired.iter().map(|it| (&it.key, &it.content)).collect();
-        let blocked: Option<HashSet<_>> = sandbox
-            .plan
-            .map(|plan| plan.changes.iter().filter(|it| it.is_blocked()).map(|it| &it.key).collect());
-
+    pub fn hold_until_accepted(&mut self, sandbox: &Sandbox, records: &Records, policy: &Policy) {
+        let evidence = Evidence {
+            wanted: sandbox.desired.iter().map(|it| (&it.key, &it.content)).collect(),
+            records: sandbox.records,
+            fresh: sandbox.plan.map(|plan| plan.verdicts(sandbox.is_dry_run)),
+        };
         for change in &mut self.changes {
-            let key = &change.key;
-            let gone_from_sandbox = sandbox.records.get(key).is_none_or(|record| !record.active);
-            let accepted_now = blocked.as_ref().is_some_and(|blocked| !blocked.contains(key));
-            let accepted_earlier = match (&change.desired, wanted.get(key)) {
-                (Some(live), _) if was_applied(records, key, &live.content) => true,
-                (Some(_), Some(content)) if content.active => was_applied(sandbox.records, key, content),
-                // It is for live only, so sandbox has no say.
-                (Some(_), None) => true,
-                (None, Some(content)) if content.active => true,
-                _ => gone_from_sandbox && blocked.is_none(),
-            };
-            if !accepted_now && !accepted_earlier {
-                change.hold(Hold::Sandbox, "sandbox has not accepted this yet; apply it there first");
+            let Verdict { accepted, refused } = evidence.verdict(change);
+            let mut lacking = at_stake(change, policy).without(accepted.without(refused));
+            // Putting live back to what it last accepted needs no sandbox.
+            if let Some(live) = change.desired().filter(|_| lacking != FieldSet::default()) {
+                lacking =
+                    lacking.without(recorded_as(records.get(&change.key), &live.content).without(refused));
+            }
+            if let Operation::Update(update) = &mut change.operation
+                && update.makes_active == Some(false)
+                && !lacking.has(Field::Status)
+            {
+                // Sandbox cannot try edits to what it has archived, and the archive must not wait for ever.
+                update.fields.retain(|it| !lacking.has(it.field));
+            } else if lacking != FieldSet::default() {
+                change.hold(Until::SandboxAccepts, explain(change, lacking, policy, sandbox.advice));
             }
         }
     }
+
+    fn verdicts(&self, is_dry_run: bool) -> HashMap<&Key, Verdict> {
+        let listed =
+            self.listed.iter().map(|(key, shown)| (key, Verdict { accepted: *shown, ..Verdict::default() }));
+        let mut verdicts: HashMap<_, _> = listed.collect();
+        for change in &self.changes {
+            let verdict = verdicts.entry(&change.key).or_default();
+            let differing = || FieldSet::from_iter(&*change.differences());
+            match change.outcome() {
+                Outcome::Planned if !is_dry_run => {}
+                Outcome::Applied | Outcome::Planned if change.creates() => verdict.accepted = FieldSet::ALL,
+                Outcome::Applied | Outcome::Planned => verdict.accepted = verdict.accepted.with(differing()),
+                // Which field a new object was refused for is not known.
+                Outcome::Failed if change.remote().is_none() => {}
+                Outcome::Failed => verdict.refused = differing(),
+                Outcome::Held | Outcome::Skipped => {}
+            }
+        }
+        verdicts
+    }
 }
 
-fn was_applied(records: &Records, key: &Key, content: &Content) -> bool {
-    records.get(key).and_then(|record| record.applied.as_ref()).is_some_and(|applied| applied.is(content))
+impl Evidence<'_> {
+    fn verdict(&self, change: &Change) -> Verdict {
+        let key = &change.key;
+        let (live, wanted) = (change.desired().map(|it| &it.content), self.wanted.get(key).copied());
+        let is_for_sale = |content: Option<&Content>| content.is_some_and(|it| it.active);
+        let fresh = self.fresh.as_ref().and_then(|fresh| fresh.get(key)).copied();
+        let record = self.records.get(key);
+        let seen = match (is_for_sale(live), is_for_sale(wanted)) {
+            // The catalog itself sets the two apart, so sandbox has no say.
+            (true, false) => return Verdict { accepted: FieldSet::ALL, refused: FieldSet::default() },
+            (false, true) => Field::Status.into(),
+            (true, true) => FieldSet::default(),
+            (false, false) => {
+                let is_gone = match (&self.fresh, record) {
+                    (Some(_), _) => fresh.is_none(),
+                    (None, Some(record)) => wanted.is_none() && !record.active,
+                    // With no record at all, the state has not seen this sandbox.
+                    (None, None) => !self.records.is_empty(),
+                };
+                if is_gone { Field::Status.into() } else { FieldSet::default() }
+            }
+        };
+        let Verdict { accepted, refused } = fresh.unwrap_or_default();
+        let earlier = wanted.filter(|_| accepted != FieldSet::ALL).map(|it| recorded_as(record, it));
+        Verdict { accepted: accepted.with(seen).with(earlier.unwrap_or_default()), refused }
+    }
+}
+
+/// The fields in which the record has just this content.
+fn recorded_as(record: Option<&Record>, content: &Content) -> FieldSet {
+    let Some(accepted) = record.and_then(|it| it.applied.as_ref()?.content()) else {
+        return FieldSet::default();
+    };
+    FieldSet::ALL.iter().filter(|&field| accepted.value(field) == content.value(field)).collect()
+}
+
+/// The fields whose values the change decides.
+fn at_stake(change: &Change, policy: &Policy) -> FieldSet {
+    let differing = FieldSet::from_iter(&*change.differences());
+    if change.creates() {
+        // What a new object lacks counts as well: without its `restrict_to`, a discount is another.
+        let compared = FieldSet::ALL.iter().filter(|&field| !policy.ignores(change.key.kind, field));
+        FieldSet::from_iter(compared).with(FieldSet::from_iter(change.sent()))
+    } else if differing == FieldSet::default() {
+        Field::Status.into()
+    } else {
+        differing
+    }
+}
+
+fn explain(change: &Change, lacking: FieldSet, policy: &Policy, advice: &str) -> String {
+    let fields = joined(lacking.iter(), ", ");
+    if lacking.iter().all(|field| policy.ignores(change.key.kind, field)) {
+        format!(
+            "sandbox has not accepted its {fields}, which `ignore_fields` keeps from being sent there; \
+             set that in sandbox by hand, or stop ignoring it for one apply"
+        )
+    } else if lacking.has(Field::Status) {
+        format!("sandbox has not accepted this yet; {advice}")
+    } else {
+        format!("sandbox has not accepted its {fields} yet; {advice}")
+    }
 }

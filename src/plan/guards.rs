@@ -1,25 +1,48 @@
 //! Holds the changes that are more often a slip than a decision, until a person approves them.
 
-use super::{Action, Change, Field, Fields, Guards, Hold, LivePolicy, Plan, Policy, Presence, Value};
+use super::{
+    Action, Cause, Change, Claim, Field, FieldChange, Fields, Guards, LivePolicy, OnDrift, Plan, Policy,
+    Presence, Until, Value,
+};
 use crate::catalog::{Environment, Kind, Money, Percent};
+
+const CONTESTED: &str = "may undo an edit made at the provider (on_drift = \"report\")";
+const UNPROVEN: &str = "only its code says that this is ours, and the change affects what customers pay; \
+                        approve it or use --adopt, or give the catalog's object another code";
+
+fn affects_payment(change: &Change) -> bool {
+    use Field::*;
+    let is_money = |it: &FieldChange| {
+        matches!(it.field, Status | UnitPrice | Tiers | SetupFees | TrialPeriod | UsageLimit | ExpiresAt)
+    };
+    change.action() == Action::Replace || change.differences().iter().any(is_money)
+}
 
 pub(super) fn review(plan: &mut Plan, policy: &Policy, environment: Environment) {
     hold_large_prune(plan, &policy.guards);
+    for change in &mut plan.changes {
+        if policy.on_drift == OnDrift::Report && change.cause != Cause::Catalog {
+            change.hold(Until::Approved, CONTESTED);
+        }
+    }
     if environment != Environment::Live {
         return;
     }
     for change in &mut plan.changes {
+        if change.claim() == Claim::Presumed && !policy.adopt && affects_payment(change) {
+            change.hold(Until::Approved, UNPROVEN);
+        }
         if let Some(danger) = danger(change, &policy.guards) {
-            change.hold(Hold::Approval, danger);
+            change.hold(Until::Approved, danger);
         }
         if policy.live == LivePolicy::Manual {
-            change.hold(Hold::Approval, "every change to live needs approval (live = \"manual\")");
+            change.hold(Until::Approved, "every change to live needs approval (live = \"manual\")");
         }
     }
 }
 
 fn hold_large_prune(plan: &mut Plan, guards: &Guards) {
-    let is_prune = |change: &Change| change.desired.is_none();
+    let is_prune = |change: &Change| change.is_prune();
     let (pruned, owned) = (plan.changes.iter().filter(|change| is_prune(change)).count(), plan.owned);
     let reason = if pruned == owned && guards.prune_everything {
         format!("the prune would archive everything we own ({pruned} of {owned} objects)")
@@ -34,22 +57,21 @@ fn hold_large_prune(plan: &mut Plan, guards: &Guards) {
     plan.changes
         .iter_mut()
         .filter(|change| is_prune(change))
-        .for_each(|change| change.hold(Hold::Approval, &reason));
+        .for_each(|change| change.hold(Until::Approved, &reason));
 }
 
 fn danger(change: &Change, guards: &Guards) -> Option<String> {
-    let before = &change.remote.as_ref()?.fields;
-    let mut after = before.clone();
-    change.fields.iter().for_each(|it| after.set(it.field, it.to.clone()));
+    let before = &change.remote()?.fields;
+    let after = before.after(&change.differences());
 
-    if change.action == Action::Replace && change.remote.as_ref()?.presence == Presence::Lapsed {
+    if change.action() == Action::Replace && change.remote()?.presence == Presence::Lapsed {
         return Some("it has run out, and its replacement could be redeemed afresh".into());
     }
     if change.key.kind == Kind::Discount {
         let whole = |fields: &Fields| fields.get(Field::Amount) == Some(&Value::Percent(Percent::WHOLE));
         return (guards.free && whole(&after) && !whole(before)).then(|| "the discount becomes 100%".into());
     }
-    if guards.billing_cycle && change.field(Field::BillingCycle).is_some() {
+    if guards.billing_cycle && before.get(Field::BillingCycle) != after.get(Field::BillingCycle) {
         return Some("the billing cycle changes".into());
     }
     price_moves(before, &after, guards).into_iter().find_map(|(from, to)| {

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::references::drop_deleted;
 use super::value::joined;
-use super::{Desired, Field, Fields, Hold, Inputs, Remote, RemoteId, resolve_references};
+use super::{Desired, Field, Fields, Inputs, Remote, RemoteId, Until, resolve_references};
 use crate::catalog::{Key, Kind};
 
 /// Positions are those of the remote objects.
@@ -22,8 +22,8 @@ pub(super) enum Match {
     Conflict {
         with: Option<usize>,
         reason: String,
-        /// `Approval` where a second object may be just what is meant.
-        hold: Hold,
+        /// `Approved` where a second object may be just what is meant.
+        until: Until,
     },
 }
 
@@ -153,7 +153,7 @@ impl<'a> Matcher<'a> {
             Some(Match::Conflict {
                 with,
                 reason: format!("`adopt` names {pin}, which {problem}"),
-                hold: Hold::Conflict,
+                until: Until::Resolved,
             })
         };
         let Some(&at) = self.by_id.get(pin).filter(|&&at| self.remotes[at].kind == desired.key.kind) else {
@@ -191,7 +191,7 @@ impl<'a> Matcher<'a> {
                 "{} was ours, but the owner `{owner}` has marked it since; take it out of one of the two catalogs",
                 self.remotes[at].id
             );
-            return Some(Match::Conflict { with: Some(at), reason, hold: Hold::Conflict });
+            return Some(Match::Conflict { with: Some(at), reason, until: Until::Resolved });
         }
         // An archived object gives way to an active one that has taken its name.
         let namesake = desired.identity.as_ref().and_then(|identity| self.by_identity.get(identity));
@@ -282,7 +282,7 @@ impl<'a> Matcher<'a> {
                  and if a second one is meant, approve it",
                 self.remotes[at].id, theirs.owner
             );
-            return Match::Conflict { with: Some(at), reason, hold: Hold::Approval };
+            return Match::Conflict { with: Some(at), reason, until: Until::Approved };
         }
         let unmarked: Vec<_> = strangers.iter().copied().filter(|&at| marker(at).is_none()).collect();
         let ids = joined(unmarked.iter().map(|&at| &self.remotes[at].id), ", ");
@@ -298,7 +298,7 @@ impl<'a> Matcher<'a> {
             }
             _ => format!("looks like each of the unmarked {ids}; pin the right one with {pin}"),
         };
-        Match::Conflict { with: unmarked.first().copied(), reason, hold: Hold::Conflict }
+        Match::Conflict { with: unmarked.first().copied(), reason, until: Until::Resolved }
     }
 }
 

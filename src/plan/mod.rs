@@ -1,28 +1,38 @@
 //! Decides what to change. Plain values in, a sorted plan out: no I/O, clock, colour or provider's name.
 //!
 //! Three views of each object meet here. *Desired* is the catalog, fitted to a provider. *Remote* is what the
-//! account holds. The *record* is what we last applied, and tells whose edit a difference is.
+//! account holds. The *record* is what the account was last seen to accept, and tells whose edit a difference is.
 
 mod change;
 mod diff;
+mod digest;
 mod gate;
 mod guards;
 mod matching;
+mod note;
 mod object;
 mod order;
 mod planner;
 mod policy;
 mod reconcile;
+mod record;
 mod references;
+mod reply;
+mod result;
 mod summary;
 mod value;
 
-pub use change::{Action, Cause, Change, Digest, FieldChange, Hold, Note, NoteType, Outcome, Plan};
-pub use diff::{Edit, Likeness, Rules, differences};
+pub use change::{Action, Cause, Change, Claim, Ending, Operation, Outcome, Replacement, Until, Update};
+pub use diff::{Edit, FieldChange, Likeness, Rules, differences};
+pub use digest::Digest;
 pub use gate::Sandbox;
-pub use object::{Applied, Content, Desired, Marker, Presence, Record, Records, Remote, RemoteId};
+pub use note::{Note, NoteType};
+pub use object::{Content, Desired, Marker, Presence, Remote, RemoteId};
 pub use planner::{Inputs, plan};
 pub use policy::{Guards, IgnoredField, LivePolicy, OnDrift, Policy};
+pub use record::{Applied, Record, Records};
 pub use references::{Ids, resolve_references};
+pub use reply::Reply;
+pub use result::Plan;
 pub use summary::{ChangeSummary, FieldSummary, IdEntry, Shown, Standing, Summary};
-pub use value::{Field, Fields, Reference, Value};
+pub use value::{Field, FieldSet, Fields, Reference, Value};

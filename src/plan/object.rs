@@ -1,14 +1,14 @@
-//! The three views of an object that the planner compares.
+//! An object as the catalog wants it, and as the account holds it.
 
-use std::collections::{BTreeMap, HashMap};
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{Field, FieldChange, Fields, Reference, Value};
-use crate::catalog::{ExternalId, Key, Kind};
+use super::{Field, Fields, Reference, Value};
+use crate::catalog::{ExternalId, Key, Kind, Status};
 
 /// The provider's id for an object. Opaque, and different in every account.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -37,6 +37,19 @@ impl fmt::Display for RemoteId {
 pub struct Content {
     pub active: bool,
     pub fields: Fields,
+}
+
+impl Content {
+    /// With the status as one field among the others.
+    pub(super) fn value(&self, field: Field) -> Option<&Value> {
+        if field == Field::Status { Some(status(self.active)) } else { self.fields.get(field) }
+    }
+}
+
+pub(super) fn status(active: bool) -> &'static Value {
+    static ACTIVE: Value = Value::Text(Cow::Borrowed(Status::Active.as_str()));
+    static ARCHIVED: Value = Value::Text(Cow::Borrowed(Status::Archived.as_str()));
+    if active { &ACTIVE } else { &ARCHIVED }
 }
 
 /// What the catalog asks of one account.
@@ -97,7 +110,18 @@ pub enum Presence {
     Lapsed,
 }
 
+impl Presence {
+    /// The one that disagrees with this status.
+    pub(super) fn contrary_to(active: bool) -> Self {
+        if active { Self::Archived } else { Self::Active }
+    }
+}
+
 impl Remote {
+    pub(super) fn content(&self) -> Content {
+        Content { active: self.presence != Presence::Archived, fields: self.fields.clone() }
+    }
+
     pub fn is_active(&self) -> bool {
         self.presence == Presence::Active
     }
@@ -126,66 +150,4 @@ pub struct Marker {
     pub external_id: ExternalId,
     /// False when it lives among the editable fields, where every write to them must carry it along.
     pub permanent: bool,
-}
-
-pub type Records = HashMap<Key, Record>;
-
-/// What the state remembers of an object.
-#[derive(Clone, Debug)]
-pub struct Record {
-    pub id: RemoteId,
-    /// Whether it can be sold, as far as the last apply saw.
-    pub active: bool,
-    /// The `owner` setting when it was written, which tells a changed setting from a takeover.
-    pub owner: Arc<str>,
-    pub applied: Option<Applied>,
-    /// Set if we created it. While that is recent, not finding it proves nothing.
-    pub created_at: Option<DateTime<Utc>>,
-}
-
-/// The content that the account last accepted. It stays encoded, since most runs never look inside.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Applied(Box<str>);
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct LastApplied<C = Content> {
-    pub content: C,
-    /// What the provider kept in place of what was sent, where it is known to do so.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub kept: BTreeMap<Field, Option<Value>>,
-}
-
-impl LastApplied {
-    /// Whether this very value was sent before, and the provider kept this very other one.
-    pub fn was_kept(&self, FieldChange { field, from, to }: &FieldChange) -> bool {
-        self.content.fields.get(*field) == to.as_ref() && self.kept.get(field) == Some(from)
-    }
-}
-
-impl Applied {
-    pub fn new(content: &Content, kept: BTreeMap<Field, Option<Value>>) -> Self {
-        let encoded = serde_json::to_string(&LastApplied { content, kept });
-        Self(encoded.expect("fields have text keys and no fallible values").into())
-    }
-
-    pub fn from_stored(text: &str) -> Self {
-        Self(text.into())
-    }
-
-    pub fn as_stored(&self) -> &str {
-        &self.0
-    }
-
-    pub fn is(&self, content: &Content) -> bool {
-        *self == Self::new(content, BTreeMap::new()) || self.content().as_ref() == Some(content)
-    }
-
-    pub fn content(&self) -> Option<Content> {
-        self.decode().map(|last| last.content)
-    }
-
-    /// A value that does not decode only costs the cause of a change, which is then `unknown`.
-    pub(super) fn decode(&self) -> Option<LastApplied> {
-        serde_json::from_str(&self.0).ok()
-    }
 }

@@ -7,13 +7,13 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 
 use super::object::our_references;
-use super::{Action, Cause, Change, Hold, Note, NoteType, Plan, Remote, Rules};
+use super::{Action, Cause, Change, Note, NoteType, Plan, Remote, Rules, Until, Value};
 use crate::catalog::{Key, Kind};
 
 pub(super) fn arrange(plan: &mut Plan, rules: &dyn Rules, remotes: &[Remote]) {
     plan.changes.sort_by_cached_key(|change| {
         let rank = change.key.kind as i8;
-        if archives(change) { (true, -rank) } else { (false, rank) }
+        if change.archives() { (true, -rank) } else { (false, rank) }
     });
     wait_for_references(&mut plan.changes);
     for &kind in Kind::ALL {
@@ -22,27 +22,24 @@ pub(super) fn arrange(plan: &mut Plan, rules: &dyn Rules, remotes: &[Remote]) {
     sort_by_waits(plan);
 }
 
-fn archives(change: &Change) -> bool {
-    change.makes_active() == Some(false)
-}
-
 fn wait_for_references(changes: &mut [Change]) {
-    let real = || changes.iter().enumerate().filter(|(_, change)| change.hold != Some(Hold::Drift));
-    let position: HashMap<&Key, usize> = real().map(|(at, change)| (&change.key, at)).collect();
+    let position: HashMap<&Key, usize> =
+        changes.iter().enumerate().map(|(at, change)| (&change.key, at)).collect();
     let mut waits = Vec::new();
-    for (at, change) in real() {
-        let wanted = || change.desired.iter().flat_map(|desired| our_references(&desired.content.fields));
-        let present = change.remote.iter().flat_map(|remote| our_references(&remote.fields));
+    for (at, change) in changes.iter().enumerate() {
+        let wanted =
+            || change.desired().into_iter().flat_map(|desired| our_references(&desired.content.fields));
+        let present = change.remote().into_iter().flat_map(|remote| our_references(&remote.fields));
         let with_position = |key| position.get(key).map(|&other| (other, &changes[other]));
         for (other, dependency) in wanted().filter_map(with_position) {
             // A repair stands on its own: a wrong price must not wait for a new product description.
-            let independent = dependency.action == Action::Update && change.cause == Cause::Remote;
-            if !archives(dependency) && !independent {
+            let independent = dependency.action() == Action::Update && change.cause == Cause::Remote;
+            if !dependency.archives() && !independent {
                 waits.push((at, other));
             }
         }
         let referred = wanted().chain(present).filter_map(with_position);
-        waits.extend(referred.filter(|(_, it)| archives(it)).map(|(other, _)| (other, at)));
+        waits.extend(referred.filter(|(_, it)| it.archives()).map(|(other, _)| (other, at)));
     }
     waits.sort_unstable();
     waits.dedup();
@@ -58,12 +55,12 @@ fn wait_for_unique_names(plan: &mut Plan, rules: &dyn Rules, kind: Kind, remotes
     let holders: HashMap<_, _> =
         active.filter_map(|it| Some((it.fields.text(field)?.to_lowercase(), it))).collect();
     let releases: HashMap<_, _> = (plan.changes.iter().enumerate())
-        .filter(|(_, it)| it.hold != Some(Hold::Drift) && (archives(it) || it.field(field).is_some()))
+        .filter(|(_, it)| it.archives() || it.new_value(field).is_some())
         .filter_map(|(at, change)| Some((change.id.clone()?, at)))
         .collect();
 
     for change in plan.changes.iter_mut().filter(|change| change.key.kind == kind && change.is_planned()) {
-        let Some(name) = change.field(field).and_then(|it| it.to.as_ref()?.as_text()) else { continue };
+        let Some(Value::Text(name)) = change.new_value(field) else { continue };
         let holder =
             holders.get(&name.to_lowercase()).filter(|holder| Some(&holder.id) != change.id.as_ref());
         let Some(holder) = holder else { continue };
@@ -73,7 +70,7 @@ fn wait_for_unique_names(plan: &mut Plan, rules: &dyn Rules, kind: Kind, remotes
             let reason =
                 format!("the {field} `{name}` is taken by {}; change it on one of the two", holder.id);
             plan.notes.push(Note::about(NoteType::Conflict, &change.key, Some(&holder.id), &reason));
-            change.hold(Hold::Conflict, reason);
+            change.hold(Until::Resolved, reason);
         }
     }
 }
@@ -101,7 +98,7 @@ fn sort_by_waits(plan: &mut Plan) {
         let reason = "waits for a swap of codes or names, which cannot be made in one step; \
                       give one of them a temporary value, apply, then set the final one";
         plan.notes.push(Note::about(NoteType::Conflict, &change.key, change.id.as_ref(), reason));
-        change.hold(Hold::Conflict, reason);
+        change.hold(Until::Resolved, reason);
         change.after.clear();
         sorted.push(at);
     }

@@ -1,22 +1,26 @@
-//! Turns matched objects into changes and notes.
+//! Turns matched objects into changes and notes, and those into a plan.
 
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
+use std::ops::Deref;
 use std::sync::Arc;
 
-use super::diff::{self, Rules};
 use super::matching::{Match, Matches, match_all};
 use super::object::our_references;
+use super::reconcile::reconcile;
 use super::{
-    Action, Applied, Cause, Change, Desired, Field, FieldChange, Fields, Hold, Note, NoteType, OnDrift, Plan,
-    Policy, Record, Records, Remote, Value, guards, order, references,
+    Applied, Cause, Change, Desired, Field, FieldChange, FieldSet, Fields, Note, NoteType, Operation, Plan,
+    Policy, Record, Records, Remote, RemoteId, Rules, Until, Value, guards, order, references,
 };
 use crate::catalog::{Environment, Key, Kind};
+
+pub(super) const NOTHING_TO_DISCOUNT: &str =
+    "everything in its `restrict_to` is archived; name an active product or price";
 
 pub struct Inputs<'a> {
     pub owner: &'a str,
     /// Whether another owner is known to be a different catalog, and not this one under an earlier name.
-    pub is_neighbour: &'a dyn Fn(&str) -> bool,
+    pub is_neighbour: &'a (dyn Fn(&str) -> bool + Sync),
     pub environment: Environment,
     pub policy: &'a Policy,
     pub rules: &'a dyn Rules,
@@ -28,83 +32,103 @@ pub struct Inputs<'a> {
     pub keeps_books: bool,
 }
 
-impl<'a> Inputs<'a> {
-    pub(super) fn refusal<'d>(&self, desired: &'d Desired) -> Option<&'d String>
-    where
-        'a: 'd,
-    {
-        desired.refusal.as_ref().or_else(|| self.refusals.get(&desired.key))
-    }
-}
-
 /// `remotes` must be the whole account: whatever is not among them will be created.
 pub fn plan(inputs: &Inputs, mut remotes: Vec<Remote>) -> Plan {
     let matches = match_all(inputs, &mut remotes);
-    let dormant = dormant_objects(inputs.desired, &matches, &remotes);
-    let plan = Plan { ids: HashMap::with_capacity(remotes.len()), ..Plan::default() };
-    let mut planner = Planner { inputs, owner: inputs.owner.into(), dormant, plan };
+    let context = Context::new(inputs, &matches, &remotes);
+    let mut plan = Plan { ids: HashMap::with_capacity(remotes.len()), ..Plan::default() };
 
     for (desired, found) in inputs.desired.iter().zip(&matches.desired) {
-        match found {
-            Match::Missing => planner.create(desired),
-            Match::Ours(at) => planner.reconcile(desired, &remotes[*at], false),
-            Match::Adoptable(at) => planner.reconcile(desired, &remotes[*at], true),
-            Match::Conflict { with, reason, hold } => {
-                planner.conflict(desired, with.map(|at| &remotes[at]), *hold, reason)
+        let finding = match found {
+            Match::Missing => context.missing(desired),
+            Match::Ours(at) => reconcile(&context, desired, &remotes[*at], false),
+            Match::Adoptable(at) => reconcile(&context, desired, &remotes[*at], true),
+            Match::Conflict { with, reason, until } => {
+                context.conflict(desired, with.map(|at| &remotes[at]), *until, reason)
             }
+        };
+        if let Match::Ours(at) = found {
+            plan.owned +=
+                usize::from(remotes[*at].is_active() && (desired.content.active || finding.change.is_some()));
         }
+        plan.take_in(finding, &desired.aliases, inputs);
     }
     for (key, &at) in &matches.orphans {
-        planner.orphan(key, &remotes[at]);
+        let finding = context.orphan(key, &remotes[at]);
+        plan.owned += usize::from(finding.change.is_some());
+        plan.take_in(finding, &[], inputs);
     }
-    planner.note_bystanders(&matches, &remotes);
-    if inputs.keeps_books {
-        planner.forget_stale_records();
-    }
+    plan.note_bystanders(&matches, &remotes);
 
-    let mut plan = planner.plan;
     order::arrange(&mut plan, inputs.rules, &remotes);
     guards::review(&mut plan, inputs.policy, inputs.environment);
+    if inputs.keeps_books {
+        plan.forget_stale_records(inputs.records);
+    }
     plan
 }
 
-/// Objects that are archived or absent, and will stay so.
-fn dormant_objects<'a>(desired: &'a [Desired], matches: &Matches, remotes: &[Remote]) -> HashSet<&'a Key> {
-    let is_active =
-        |found: &Match| matches!(found, Match::Ours(at) | Match::Adoptable(at) if remotes[*at].is_active());
-    let pairs = desired.iter().zip(&matches.desired);
-    pairs.filter(|(it, found)| !it.content.active && !is_active(found)).map(|(it, _)| &it.key).collect()
+/// All that planning one object has come to.
+pub(super) struct Finding {
+    key: Key,
+    /// Of the object in the account that is this one.
+    id: Option<RemoteId>,
+    pub change: Option<Change>,
+    pub drift: Option<Change>,
+    notes: Vec<Note>,
+    /// The fields in which the account showed what is wanted.
+    pub shown: FieldSet,
+    pub record: Option<Record>,
 }
 
-pub(super) struct Planner<'a> {
-    pub inputs: &'a Inputs<'a>,
-    owner: Arc<str>,
-    pub dormant: HashSet<&'a Key>,
-    pub plan: Plan,
-}
-
-pub(super) const CONTESTED: &str = "may undo an edit made at the provider (on_drift = \"report\")";
-pub(super) const NOTHING_TO_DISCOUNT: &str =
-    "everything in its `restrict_to` is archived; name an active product or price";
-
-impl Planner<'_> {
-    pub(super) fn note(
-        &mut self,
-        note_type: NoteType,
-        key: &Key,
-        remote: Option<&Remote>,
-        message: impl Into<String>,
-    ) {
-        self.plan.notes.push(Note::about(note_type, key, remote.map(|remote| &remote.id), message));
+impl Finding {
+    pub fn about(key: &Key, remote: Option<&Remote>) -> Self {
+        let (change, drift, notes, shown, record) = Default::default();
+        Self { key: key.clone(), id: remote.map(|it| it.id.clone()), change, drift, notes, shown, record }
     }
 
-    pub(super) fn refuse(&mut self, change: &mut Change, note_type: NoteType, reason: &str) {
-        self.plan.notes.push(Note::about(note_type, &change.key, change.id.as_ref(), reason));
-        change.hold(Hold::Conflict, reason);
+    pub fn note(&mut self, note_type: NoteType, message: impl Into<String>) {
+        self.notes.push(Note::about(note_type, &self.key, self.id.as_ref(), message));
+    }
+
+    pub fn refuse(&mut self, note_type: NoteType, reason: &str) {
+        self.note(note_type, reason);
+        self.change.iter_mut().for_each(|change| change.hold(Until::Resolved, reason));
+    }
+}
+
+/// The inputs, and what planning one object has to know of the others.
+pub(super) struct Context<'a> {
+    inputs: &'a Inputs<'a>,
+    shared_owner: Arc<str>,
+    /// Objects that are archived or absent, and will stay so.
+    dormant: HashSet<&'a Key>,
+}
+
+impl<'a> Deref for Context<'a> {
+    type Target = Inputs<'a>;
+
+    fn deref(&self) -> &Inputs<'a> {
+        self.inputs
+    }
+}
+
+impl<'a> Context<'a> {
+    fn new(inputs: &'a Inputs<'a>, matches: &Matches, remotes: &[Remote]) -> Self {
+        let is_active = |found: &Match| matches!(found, Match::Ours(at) | Match::Adoptable(at) if remotes[*at].is_active());
+        let pairs = inputs.desired.iter().zip(&matches.desired);
+        let dormant = pairs.filter(|(it, found)| !it.content.active && !is_active(found));
+        Self { inputs, shared_owner: inputs.owner.into(), dormant: dormant.map(|(it, _)| &it.key).collect() }
+    }
+
+    /// Why the account cannot hold an object that is to be on sale.
+    pub fn refusal<'d>(&'d self, desired: &'d Desired) -> Option<&'d str> {
+        let refusal = desired.refusal.as_ref().or_else(|| self.refusals.get(&desired.key));
+        refusal.filter(|_| desired.content.active).map(String::as_str)
     }
 
     /// Providers refuse references to archived objects, so these are neither written nor compared.
-    pub(super) fn usable<'f>(&self, key: &Key, fields: &'f Fields) -> Cow<'f, Fields> {
+    pub fn usable<'f>(&self, key: &Key, fields: &'f Fields) -> Cow<'f, Fields> {
         if key.kind == Kind::Discount && our_references(fields).any(|key| self.dormant.contains(key)) {
             Cow::Owned(references::without(fields, |key| self.dormant.contains(key)))
         } else {
@@ -112,109 +136,126 @@ impl Planner<'_> {
         }
     }
 
-    pub(super) fn creation(&self, desired: &Desired) -> Change {
-        let vanished = self.inputs.records.get(&desired.key).is_some_and(|record| record.active);
-        let cause = if vanished { Cause::Remote } else { Cause::Catalog };
-        let fields = self.usable(&desired.key, &desired.content.fields);
-        let set =
-            |(field, value): (Field, &Value)| FieldChange { field, from: None, to: Some(value.clone()) };
-        Change {
-            fields: fields.iter().map(set).collect(),
-            desired: Some(Box::new(desired.clone())),
-            ..Change::new(&desired.key, Action::Create, cause, None)
-        }
+    pub fn archive_obstacle(&self, key: &Key, remote: &Remote) -> Option<&'static str> {
+        let under_archived_product =
+            key.kind == Kind::Price && our_references(&remote.fields).any(|key| self.dormant.contains(key));
+        let frozen = "is active under an archived product, so it can be neither sold nor safely edited";
+        self.rules.archive_obstacle(remote).or(under_archived_product.then_some(frozen))
     }
 
-    fn create(&mut self, desired: &Desired) {
-        if !desired.content.active {
-            return;
-        }
-        let mut change = self.creation(desired);
-        if restricts_to_nothing(&change) {
-            return self.note(
-                NoteType::Warning,
-                &desired.key,
-                None,
-                format!("not created: {NOTHING_TO_DISCOUNT}"),
-            );
-        }
-        if let Some(reason) = self.inputs.refusal(desired) {
-            self.refuse(&mut change, NoteType::Unsupported, reason);
-        }
-        if change.cause == Cause::Remote && self.inputs.policy.on_drift == OnDrift::Report {
-            change.hold(Hold::Approval, CONTESTED);
-        }
-        self.plan.changes.push(change);
+    pub fn record_of(&self, key: &Key, remote: &Remote) -> Option<&'a Record> {
+        self.inputs.records.get(key).filter(|record| record.id == remote.id)
     }
 
-    fn conflict(&mut self, desired: &Desired, with: Option<&Remote>, hold: Hold, reason: &str) {
-        let mut change = self.creation(desired);
-        change.hold(hold, reason);
-        self.plan.changes.push(change);
-        self.note(NoteType::Conflict, &desired.key, with, reason);
-    }
-
-    fn orphan(&mut self, key: &Key, remote: &Remote) {
-        let record = self.inputs.records.get(key).filter(|record| record.id == remote.id);
-        self.plan.ids.insert(key.clone(), remote.id.clone());
-        self.record(
-            key,
-            remote,
-            remote.is_active(),
-            record.and_then(|it| it.applied.as_ref()).map(Cow::Borrowed),
-        );
-        let Some(status) = diff::status_change(false, remote.presence) else { return };
-        let obstacle = self.archive_obstacle(key, remote);
-        self.plan.owned += usize::from(obstacle.is_none());
-        match obstacle {
-            None if self.inputs.policy.prune => {
-                let change = Change::new(key, Action::Archive, Cause::Catalog, Some(remote));
-                self.plan.changes.push(Change { fields: vec![status], ..change });
-            }
-            obstacle => {
-                let detail = obstacle.unwrap_or("is left alone; --prune archives it");
-                self.note(
-                    NoteType::Orphaned,
-                    key,
-                    Some(remote),
-                    format!("is no longer in the catalog, and {detail}"),
-                );
-            }
-        }
-    }
-
-    pub(super) fn record(&mut self, key: &Key, remote: &Remote, active: bool, applied: Option<Cow<Applied>>) {
+    pub fn record(&self, key: &Key, remote: &Remote, active: bool, applied: Option<Applied>) -> Record {
         // Until it is marked anew, the record must keep vouching for the owner that the object names.
         let owner = match &remote.marker {
-            Some(marker) if *marker.owner != *self.owner => marker.owner.as_str().into(),
-            _ => self.owner.clone(),
+            Some(marker) if marker.owner != self.owner => marker.owner.as_str().into(),
+            _ => self.shared_owner.clone(),
         };
-        let old = self.inputs.records.get(key).filter(|old| old.id == remote.id);
-        if old.is_none_or(|old| {
-            (old.active, &old.owner, old.applied.as_ref()) != (active, &owner, applied.as_deref())
-        }) {
-            let (applied, created_at) = (applied.map(Cow::into_owned), old.and_then(|old| old.created_at));
-            let record = Record { id: remote.id.clone(), active, owner, applied, created_at };
-            self.plan.bookkeeping.insert(key.clone(), Some(record));
+        let created_at = self.record_of(key, remote).and_then(|old| old.created_at);
+        Record { id: remote.id.clone(), active, owner, applied, created_at }
+    }
+
+    fn creation(&self, desired: &Desired) -> Change {
+        let vanished = self.records.get(&desired.key).is_some_and(|record| record.active);
+        let fields = FieldChange::from_nothing(&self.usable(&desired.key, &desired.content.fields));
+        let operation = Operation::Create { desired: Box::new(desired.clone()), fields };
+        Change::new(&desired.key, operation, if vanished { Cause::Remote } else { Cause::Catalog })
+    }
+
+    fn missing(&self, desired: &Desired) -> Finding {
+        let mut finding = Finding::about(&desired.key, None);
+        if !desired.content.active {
+            finding.shown = Field::Status.into();
+            return finding;
+        }
+        let change = self.creation(desired);
+        if restricts_to_nothing(&change) {
+            finding.note(NoteType::Warning, format!("not created: {NOTHING_TO_DISCOUNT}"));
+            return finding;
+        }
+        finding.change = Some(change);
+        if let Some(reason) = self.refusal(desired) {
+            finding.refuse(NoteType::Unsupported, reason);
+        }
+        finding
+    }
+
+    fn conflict(&self, desired: &Desired, with: Option<&Remote>, until: Until, reason: &str) -> Finding {
+        let mut change = self.creation(desired);
+        change.hold(until, reason);
+        let note = Note::about(NoteType::Conflict, &desired.key, with.map(|it| &it.id), reason);
+        Finding { change: Some(change), notes: vec![note], ..Finding::about(&desired.key, None) }
+    }
+
+    fn orphan(&self, key: &Key, remote: &Remote) -> Finding {
+        let mut finding = Finding::about(key, Some(remote));
+        let applied = self.record_of(key, remote).and_then(|record| record.applied.clone());
+        finding.record = self.keeps_books.then(|| self.record(key, remote, remote.is_active(), applied));
+        match self.archive_obstacle(key, remote) {
+            _ if !remote.is_active() => finding.shown = Field::Status.into(),
+            None if self.policy.prune => {
+                let prune = Operation::Prune(Box::new(remote.clone()));
+                finding.change = Some(Change::new(key, prune, Cause::Catalog));
+            }
+            obstacle => {
+                // It is as far off sale as it can be taken.
+                finding.shown = obstacle.map(|_| Field::Status).into_iter().collect();
+                let detail = obstacle.unwrap_or("is left alone; --prune archives it");
+                finding.note(NoteType::Orphaned, format!("is no longer in the catalog, and {detail}"));
+            }
+        }
+        finding
+    }
+}
+
+impl Plan {
+    fn take_in(&mut self, finding: Finding, aliases: &[Key], inputs: &Inputs) {
+        let Finding { key, id, change, drift, notes, shown, record } = finding;
+        // An alias comes to share the id only when the object holds its content too.
+        for alias in aliases.iter().filter(|alias| change.is_none() || inputs.records.contains_key(alias)) {
+            self.ids.extend(id.clone().map(|id| (alias.clone(), id)));
+            if let Some(record) = record.as_ref().filter(|_| change.is_none()) {
+                self.keep(alias, Record { applied: None, ..record.clone() }, inputs.records);
+            }
+        }
+        if let Some(record) = record {
+            self.keep(&key, record, inputs.records);
+        }
+        if inputs.environment == Environment::Sandbox {
+            self.listed.push((key.clone(), shown));
+        }
+        self.ids.extend(id.map(|id| (key, id)));
+        self.changes.extend(change);
+        self.drift.extend(drift);
+        self.notes.extend(notes);
+    }
+
+    fn keep(&mut self, key: &Key, record: Record, records: &Records) {
+        let is_news = |old: &Record| {
+            (&old.id, old.active, &old.owner, &old.applied)
+                != (&record.id, record.active, &record.owner, &record.applied)
+        };
+        if records.get(key).is_none_or(is_news) {
+            self.bookkeeping.insert(key.clone(), Some(record));
         }
     }
 
-    fn forget_stale_records(&mut self) {
-        let held: HashSet<_> =
-            self.plan.changes.iter().filter(|it| it.is_blocked()).map(|it| &it.key).collect();
-        for key in self.inputs.records.keys() {
-            if !self.plan.ids.contains_key(key) && !held.contains(key) {
-                self.plan.bookkeeping.insert(key.clone(), None);
-            }
+    /// The record of an object that is to be created stays until that is done, since it tells that one vanished.
+    fn forget_stale_records(&mut self, records: &Records) {
+        let pending: HashSet<_> = self.changes.iter().map(|it| &it.key).collect();
+        for key in records.keys().filter(|key| !self.ids.contains_key(key) && !pending.contains(key)) {
+            self.bookkeeping.insert(key.clone(), None);
         }
     }
 
     fn note_bystanders(&mut self, matches: &Matches, remotes: &[Remote]) {
         for (key, at) in matches.duplicates.iter().filter(|(_, at)| remotes[*at].is_active()) {
-            let chosen = self.plan.ids.get(key).map_or("another object".into(), ToString::to_string);
+            let chosen = self.ids.get(key).map_or("another object".into(), ToString::to_string);
             let message =
                 format!("has the same marker as {chosen}, which is the one in use; archive it by hand");
-            self.note(NoteType::Duplicate, key, Some(&remotes[*at]), message);
+            self.notes.push(Note::about(NoteType::Duplicate, key, Some(&remotes[*at].id), message));
         }
         let unclaimed =
             remotes.iter().zip(&matches.claims).filter(|(it, claim)| claim.is_none() && it.is_active());
@@ -224,19 +265,12 @@ impl Planner<'_> {
                 None => format!("\"{}\" is not in the catalog, and is left alone", remote.label()),
             };
             let (kind, id) = (Some(remote.kind), Some(remote.id.clone()));
-            self.plan.notes.push(Note {
-                note_type: NoteType::Unmanaged,
-                kind,
-                external_id: None,
-                id,
-                message,
-            });
+            self.notes.push(Note { note_type: NoteType::Unmanaged, kind, external_id: None, id, message });
         }
     }
 }
 
 /// Sending an empty `restrict_to` could be read as "applies to everything".
 pub(super) fn restricts_to_nothing(change: &Change) -> bool {
-    let sent = if change.action == Action::Replace { &change.whole } else { &change.fields };
-    sent.iter().any(|it| matches!(&it.to, Some(Value::References(targets)) if targets.is_empty()))
+    change.sent().iter().any(|it| matches!(&it.to, Some(Value::References(targets)) if targets.is_empty()))
 }

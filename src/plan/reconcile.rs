@@ -1,207 +1,230 @@
 //! Plans one object that both the catalog and the account have.
 
-use std::borrow::Cow;
-use std::collections::BTreeMap;
-
 use super::diff::{self, Edit};
-use super::object::{LastApplied, our_references};
-use super::planner::{CONTESTED, Inputs, NOTHING_TO_DISCOUNT, Planner, restricts_to_nothing};
+use super::planner::{Context, Finding, NOTHING_TO_DISCOUNT, restricts_to_nothing};
+use super::record::Accepted;
 use super::value::joined;
 use super::{
-    Action, Applied, Cause, Change, Desired, Field, FieldChange, Hold, NoteType, OnDrift, Presence, Remote,
+    Applied, Cause, Change, Claim, Desired, Ending, Field, FieldChange, FieldSet, NoteType, OnDrift,
+    Operation, Presence, Record, Remote, Replacement, Update,
 };
-use crate::catalog::{Environment, Key, Kind};
+use crate::catalog::Kind;
 
-const UNPROVEN: &str = "only its code says that this is ours, and the change affects what customers pay; \
-                        approve it or use --adopt, or give the catalog's object another code";
-
-struct Comparison {
-    /// What is to be written.
-    fields: Vec<FieldChange>,
-    /// Edits at the provider that `on_drift` leaves in place.
-    left: Vec<FieldChange>,
-    /// Set if the object cannot be written to at all: the differences that it is left with.
-    frozen: Option<Vec<FieldChange>>,
+/// A desired object and its remote.
+struct Pair<'a> {
+    context: &'a Context<'a>,
+    desired: &'a Desired,
+    remote: &'a Remote,
+    claim: Claim,
+    last: Option<Accepted>,
 }
 
-impl Planner<'_> {
-    pub(super) fn reconcile(&mut self, desired: &Desired, remote: &Remote, adopting: bool) {
-        let Inputs { records, rules, policy, owner, environment, .. } = *self.inputs;
-        let key = &desired.key;
-        let record = records.get(key).filter(|record| record.id == remote.id);
-        let applied = record.and_then(|record| record.applied.as_ref());
-        // Decoding is the costly part of a plan, and an object that is plainly in sync can do without.
-        let plainly_same =
-            desired.content.fields == remote.fields && desired.content.active == remote.is_active();
-        let last = applied.filter(|_| !plainly_same).and_then(Applied::decode);
-        let cause = |change: &FieldChange| match adopting {
+/// The differences between the two, by what is to become of each.
+#[derive(Default)]
+struct Differences {
+    to_write: Vec<FieldChange>,
+    /// Edits at the provider that `on_drift` leaves in place.
+    drift: Vec<FieldChange>,
+    /// Sent before, and known to be of no avail.
+    kept: Vec<FieldChange>,
+    ignored: Vec<FieldChange>,
+    /// Those that cannot be written, or not at present.
+    postponed: Vec<FieldChange>,
+    /// Set if the object cannot be written to at all.
+    obstacle: Option<String>,
+}
+
+impl Differences {
+    /// The fields in which the account shows what is wanted, as far as it ever will.
+    fn shown(&self) -> FieldSet {
+        let Self { to_write, drift, kept: _, ignored, postponed, obstacle: _ } = self;
+        FieldSet::ALL.without([to_write, drift, ignored, postponed].into_iter().flatten().collect())
+    }
+}
+
+pub(super) fn reconcile(context: &Context, desired: &Desired, remote: &Remote, adopting: bool) -> Finding {
+    let record = context.record_of(&desired.key, remote);
+    // Decoding is the costly part of a plan, and an object that is plainly in sync can do without.
+    let plainly_same =
+        desired.content.fields == remote.fields && desired.content.active == remote.is_active();
+    let last = record.filter(|_| !plainly_same).and_then(|it| it.applied.as_ref()?.decode());
+    let pair = Pair { context, desired, remote, claim: claim(desired, record, adopting), last };
+
+    let differences =
+        if plainly_same && remote.is_active() { Differences::default() } else { pair.differences() };
+    let mut finding = Finding::about(&desired.key, Some(remote));
+    finding.shown = differences.shown();
+    if differences.obstacle.is_some() && !desired.content.active {
+        // It is as far off sale as it can be taken.
+        finding.shown = finding.shown.with(Field::Status.into());
+    }
+    pair.warnings(&differences).for_each(|warning| finding.note(NoteType::Warning, warning));
+    finding.drift = pair.drift(&differences);
+    finding.change = pair.change(&differences);
+    if let Some((note_type, reason)) = finding.change.as_ref().and_then(|change| pair.refusal(change)) {
+        finding.refuse(note_type, reason);
+    }
+    finding.record = pair.record(&differences, finding.change.is_some());
+    finding
+}
+
+fn claim(desired: &Desired, record: Option<&Record>, adopting: bool) -> Claim {
+    match (adopting, &desired.pin) {
+        (true, Some(_)) => Claim::Pinned,
+        (true, None) => Claim::LookAlike,
+        // A group is nothing but its name, so there is nothing more to prove.
+        _ if record.is_none() && desired.identity.is_some() && desired.key.kind != Kind::DiscountGroup => {
+            Claim::Presumed
+        }
+        _ => Claim::Proved,
+    }
+}
+
+impl Pair<'_> {
+    fn edit(&self, field: Field) -> Edit {
+        self.context.rules.edit(self.desired.key.kind, field)
+    }
+
+    fn cause(&self, change: &FieldChange) -> Cause {
+        let last = self.last.as_ref().map(|last| &last.content);
+        match self.claim.is_adoption() {
             true => Cause::Catalog,
-            false => diff::cause(rules, key.kind, change, last.as_ref().map(|last| &last.content)),
-        };
-        let is_left =
-            |change: &FieldChange| policy.on_drift == OnDrift::Report && cause(change) == Cause::Remote;
-
-        let Comparison { fields, left, frozen } = self.compare(desired, remote, last.as_ref(), is_left);
-        let mark = frozen.is_none() && desired.identity.is_none() && !desired.is(remote, owner);
-        let refusal = self.inputs.refusal(desired).filter(|_| desired.content.active);
-        let is_pending = !fields.is_empty() || mark || refusal.is_some();
-        // Somebody may have made an object with our code by hand. Neither a marker nor a record says otherwise.
-        let is_unproven = record.is_none() && desired.identity.is_some() && key.kind != Kind::DiscountGroup;
-
-        if is_pending {
-            let is_contested = fields.iter().any(|field| cause(field) != Cause::Catalog);
-            let cause = diff::combined(fields.iter().map(cause));
-            let mut change = self.edit(desired, remote, fields, cause, mark);
-            change.kept = last.as_ref().map(|last| last.kept.clone()).unwrap_or_default();
-            change.kept.retain(|&field, _| !change.fields.iter().any(|it| it.field == field));
-            if adopting {
-                change.action = Action::Adopt;
-            }
-            if let Some(reason) = refusal {
-                self.refuse(&mut change, NoteType::Unsupported, reason);
-            }
-            self.refuse_impossible_edits(&mut change);
-            if policy.on_drift == OnDrift::Report && is_contested {
-                change.hold(Hold::Approval, CONTESTED);
-            }
-            if is_unproven && !policy.adopt && environment == Environment::Live && affects_payment(&change) {
-                change.hold(Hold::Approval, UNPROVEN);
-            }
-            self.plan.changes.push(change);
-        }
-        if !left.is_empty() {
-            let mut change = self.edit(desired, remote, left, Cause::Remote, false);
-            change.hold(Hold::Drift, "left as edited at the provider (on_drift = \"report\")");
-            self.plan.changes.push(change);
-        }
-
-        self.plan.ids.insert(key.clone(), remote.id.clone());
-        // A record would make it ours, which it is only once the change has gone through.
-        if is_pending && (adopting || is_unproven) {
-            return;
-        }
-        let sellable = remote.is_active() && (desired.content.active || is_pending);
-        self.plan.owned += usize::from(sellable);
-        if !self.inputs.keeps_books {
-            return;
-        }
-        let applied = match (applied, frozen) {
-            _ if is_pending => applied.map(Cow::Borrowed),
-            // What it has fallen behind on must later count as the catalog's edit, not the provider's.
-            (_, Some(behind)) => {
-                let mut content = desired.content.clone();
-                let behind = behind.into_iter().filter(|it| it.field != Field::Status);
-                behind.for_each(|it| content.fields.set(it.field, it.from));
-                Some(Cow::Owned(Applied::new(&content, BTreeMap::new())))
-            }
-            (Some(applied), None) if applied.is(&desired.content) => Some(Cow::Borrowed(applied)),
-            (_, None) => Some(Cow::Owned(Applied::new(&desired.content, BTreeMap::new()))),
-        };
-        self.record(key, remote, sellable, applied);
-        for alias in desired.aliases.iter().filter(|alias| !is_pending || records.contains_key(alias)) {
-            self.plan.ids.insert(alias.clone(), remote.id.clone());
-            if !is_pending {
-                self.record(alias, remote, sellable, None);
-            }
+            false => diff::cause(self.context.rules, self.desired.key.kind, change, last),
         }
     }
 
-    fn compare(
-        &mut self,
-        desired: &Desired,
-        remote: &Remote,
-        last: Option<&LastApplied>,
-        is_left: impl Fn(&FieldChange) -> bool,
-    ) -> Comparison {
-        let Inputs { rules, policy, .. } = *self.inputs;
-        let key = &desired.key;
-        let (wanted, actual) = (self.usable(key, &desired.content.fields), self.usable(key, &remote.fields));
-        let mut fields =
-            diff::differences(rules, key.kind, &wanted, &actual, last.map(|last| &last.content.fields));
-        fields.retain(|change| !policy.ignores(key.kind, change.field));
-        for kept in fields.extract_if(.., |change| last.is_some_and(|last| last.was_kept(change))) {
-            self.note(NoteType::Warning, key, Some(remote), kept.describe_as_kept());
-        }
-        let status = diff::status_change(desired.content.active, remote.presence);
-        let status = status.filter(|_| !policy.ignores(key.kind, Field::Status));
-        let (left, mut fields): (Vec<_>, Vec<_>) = status.into_iter().chain(fields).partition(is_left);
-        let changes_status = fields.first().is_some_and(|it| it.field == Field::Status);
+    fn differences(&self) -> Differences {
+        let Self { context, desired: Desired { key, content, .. }, remote, last, .. } = self;
+        let (wanted, actual) = (context.usable(key, &content.fields), context.usable(key, &remote.fields));
+        let applied = last.as_ref().map(|last| &last.content.fields);
+        let fields = diff::differences(context.rules, key.kind, &wanted, &actual, applied);
+        let status = (remote.presence == Presence::contrary_to(content.active))
+            .then(|| FieldChange::of_status(content.active));
 
-        let obstacle = match remote.presence {
-            Presence::Active if changes_status => {
-                // It is on its way out, which is no reason to replace it, or to be stopped by it.
-                let is_simple =
-                    |field| desired.refusal.is_none() && rules.edit(key.kind, field) == Edit::InPlace;
-                fields.retain(|it| it.field == Field::Status || is_simple(it.field));
-                self.archive_obstacle(key, remote).map(String::from)
+        let mut all = Differences::default();
+        for change in status.into_iter().chain(fields) {
+            let fate = if context.policy.ignores(key.kind, change.field) {
+                &mut all.ignored
+            } else if last.as_ref().is_some_and(|last| last.was_kept(&change)) {
+                &mut all.kept
+            } else if context.policy.on_drift == OnDrift::Report && self.cause(&change) == Cause::Remote {
+                &mut all.drift
+            } else {
+                &mut all.to_write
+            };
+            fate.push(change);
+        }
+        all.obstacle = self.obstacle(&all.to_write);
+        // That it is on its way out is no reason to replace it, or to be stopped by it.
+        let is_leaving = self.makes_active(&all.to_write) == Some(false);
+        let is_simple = |field| {
+            field == Field::Status || (self.desired.refusal.is_none() && self.edit(field) == Edit::InPlace)
+        };
+        let waits = |it: &mut FieldChange| all.obstacle.is_some() || (is_leaving && !is_simple(it.field));
+        all.postponed = all.to_write.extract_if(.., waits).collect();
+        all
+    }
+
+    fn makes_active(&self, changes: &[FieldChange]) -> Option<bool> {
+        changes.iter().any(|it| it.field == Field::Status).then_some(self.desired.content.active)
+    }
+
+    fn obstacle(&self, to_write: &[FieldChange]) -> Option<String> {
+        match (self.remote.presence, self.makes_active(to_write)) {
+            (Presence::Active, Some(_)) => {
+                self.context.archive_obstacle(&self.desired.key, self.remote).map(String::from)
             }
-            Presence::Active => None,
-            Presence::Archived if changes_status => None,
-            Presence::Lapsed if desired.content.active => None,
+            (Presence::Active, None) | (Presence::Archived, Some(_)) => None,
+            (Presence::Lapsed, _) if self.desired.content.active => None,
             // Editing it would mean putting it on sale for a moment, or for longer after a crash.
-            Presence::Archived | Presence::Lapsed => {
-                let names = joined(fields.iter().map(|change| change.field), ", ");
+            (Presence::Archived | Presence::Lapsed, _) => {
+                let names = joined(to_write.iter().map(|change| change.field), ", ");
                 Some(format!("differs in {names}, but is archived; it is brought up to date if restored"))
             }
-        };
-        let Some(obstacle) = obstacle else { return Comparison { fields, left, frozen: None } };
-        if !fields.is_empty() {
-            self.note(NoteType::Warning, key, Some(remote), obstacle);
-        }
-        Comparison { fields: Vec::new(), left, frozen: Some(fields) }
-    }
-
-    pub(super) fn archive_obstacle(&self, key: &Key, remote: &Remote) -> Option<&'static str> {
-        let under_archived_product =
-            key.kind == Kind::Price && our_references(&remote.fields).any(|key| self.dormant.contains(key));
-        let frozen = "is active under an archived product, so it can be neither sold nor safely edited";
-        self.inputs.rules.archive_obstacle(remote).or(under_archived_product.then_some(frozen))
-    }
-
-    fn edit(
-        &self,
-        desired: &Desired,
-        remote: &Remote,
-        fields: Vec<FieldChange>,
-        cause: Cause,
-        mark: bool,
-    ) -> Change {
-        let mut change = Change {
-            fields,
-            mark,
-            desired: Some(Box::new(desired.clone())),
-            ..Change::new(&desired.key, Action::Update, cause, Some(remote))
-        };
-        let replaces = |it: &FieldChange| self.inputs.rules.edit(desired.key.kind, it.field) == Edit::Replace;
-        change.action = match change.makes_active() {
-            _ if change.fields.iter().any(replaces) => Action::Replace,
-            Some(true) => Action::Restore,
-            Some(false) => Action::Archive,
-            None if mark && change.fields.is_empty() => Action::Adopt,
-            None => Action::Update,
-        };
-        if desired.key.kind == Kind::Discount || change.action == Action::Replace {
-            change.whole = self.creation(desired).fields;
-        }
-        change
-    }
-
-    fn refuse_impossible_edits(&mut self, change: &mut Change) {
-        let advice =
-            change.fields.iter().find_map(|it| match self.inputs.rules.edit(change.key.kind, it.field) {
-                Edit::Refuse(advice) => Some(advice),
-                Edit::InPlace | Edit::Replace => None,
-            });
-        if let Some(advice) = advice.or(restricts_to_nothing(change).then_some(NOTHING_TO_DISCOUNT)) {
-            self.refuse(change, NoteType::Conflict, advice);
         }
     }
-}
 
-fn affects_payment(change: &Change) -> bool {
-    use Field::*;
-    let is_money = |it: &FieldChange| {
-        matches!(it.field, Status | UnitPrice | Tiers | SetupFees | TrialPeriod | UsageLimit | ExpiresAt)
-    };
-    change.action == Action::Replace || change.fields.iter().any(is_money)
+    fn warnings(&self, differences: &Differences) -> impl Iterator<Item = String> {
+        let obstacle = differences.obstacle.clone().filter(|_| !differences.postponed.is_empty());
+        differences.kept.iter().map(FieldChange::describe_as_kept).chain(obstacle)
+    }
+
+    fn drift(&self, differences: &Differences) -> Option<Change> {
+        (!differences.drift.is_empty()).then(|| {
+            let mut change = self.to_make(&differences.drift, false, differences);
+            change.ending =
+                Some(Ending::Skipped("left as edited at the provider (on_drift = \"report\")".into()));
+            change
+        })
+    }
+
+    fn change(&self, differences: &Differences) -> Option<Change> {
+        let Self { context, desired, remote, .. } = self;
+        let mark = differences.obstacle.is_none()
+            && desired.identity.is_none()
+            && !desired.is(remote, context.owner);
+        let is_due = !differences.to_write.is_empty() || mark || context.refusal(desired).is_some();
+        is_due.then(|| self.to_make(&differences.to_write, mark, differences))
+    }
+
+    fn to_make(&self, changes: &[FieldChange], mark: bool, differences: &Differences) -> Change {
+        let (key, claim) = (&self.desired.key, self.claim);
+        let (desired, remote) = (self.desired.clone(), self.remote.clone());
+        let operation = if changes.iter().any(|it| self.edit(it.field) == Edit::Replace) {
+            let fields = FieldChange::from_nothing(&self.context.usable(key, &desired.content.fields));
+            let differences = changes.to_vec();
+            Operation::Replace(Box::new(Replacement { desired, old: remote, claim, differences, fields }))
+        } else {
+            Operation::Update(Box::new(Update {
+                makes_active: self.makes_active(changes),
+                fields: changes.iter().filter(|it| it.field != Field::Status).cloned().collect(),
+                usable_targets: self.context.usable(key, &remote.fields).get(Field::RestrictTo).cloned(),
+                accepted: self.accepted(differences),
+                desired,
+                remote,
+                claim,
+                mark,
+            }))
+        };
+        Change::new(key, operation, diff::combined(changes.iter().map(|it| self.cause(it))))
+    }
+
+    /// Why the provider cannot make the change.
+    fn refusal(&self, change: &Change) -> Option<(NoteType, &str)> {
+        let advice = change.differences().iter().find_map(|it| match self.edit(it.field) {
+            Edit::Refuse(advice) => Some(advice),
+            Edit::InPlace | Edit::Replace => None,
+        });
+        let advice = advice.or(restricts_to_nothing(change).then_some(NOTHING_TO_DISCOUNT));
+        let unsupported = self.context.refusal(self.desired).map(|reason| (NoteType::Unsupported, reason));
+        unsupported.or(advice.map(|advice| (NoteType::Conflict, advice)))
+    }
+
+    /// What was accepted before, and what this listing adds to that.
+    fn accepted(&self, differences: &Differences) -> Accepted {
+        let mut accepted =
+            self.last.clone().unwrap_or_else(|| Accepted::starting_from(self.remote.content()));
+        if !std::mem::replace(&mut accepted.seen, true) {
+            accepted.witness(&self.remote.content(), differences.ignored.iter().collect());
+        }
+        accepted.witness(&self.desired.content, differences.shown());
+        accepted.kept.retain(|&field, _| differences.kept.iter().any(|it| it.field == field));
+        accepted
+    }
+
+    /// `None` leaves the state as it is.
+    fn record(&self, differences: &Differences, is_pending: bool) -> Option<Record> {
+        // A record would make it ours, which it is only once the change has gone through.
+        if !self.context.keeps_books || (is_pending && self.claim != Claim::Proved) {
+            return None;
+        }
+        let applied = match &self.last {
+            None if differences.shown() == FieldSet::ALL => Some(Applied::whole(&self.desired.content)),
+            // Whose edit the change is must stay unknown for as long as it is held.
+            None if is_pending => None,
+            _ => Some(self.accepted(differences).encode()),
+        };
+        let sellable = self.remote.is_active() && (self.desired.content.active || is_pending);
+        Some(self.context.record(&self.desired.key, self.remote, sellable, applied))
+    }
 }

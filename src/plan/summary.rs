@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Action, Cause, Change, Desired, Digest, Field, FieldChange, Hold, Note, Outcome, Plan, RemoteId, Value,
+    Action, Cause, Change, Desired, Digest, Field, FieldChange, Note, Outcome, Plan, RemoteId, Until, Value,
 };
 use crate::catalog::{CustomData, Environment, ExternalId, Kind, ProviderName, Target, named_enum};
 
@@ -91,22 +91,23 @@ impl std::fmt::Display for Shown {
     }
 }
 
+impl From<&FieldChange> for FieldSummary {
+    fn from(FieldChange { field, from, to }: &FieldChange) -> Self {
+        Self { field: *field, from: from.as_ref().map(Shown::from), to: to.as_ref().map(Shown::from) }
+    }
+}
+
 impl From<&Change> for ChangeSummary {
     fn from(change: &Change) -> Self {
-        let fields = change.fields.iter().map(|it| FieldSummary {
-            field: it.field,
-            from: it.from.as_ref().map(Shown::from),
-            to: it.to.as_ref().map(Shown::from),
-        });
         Self {
             kind: change.key.kind,
             external_id: change.key.external_id.clone(),
             id: change.id.clone(),
-            action: change.action,
+            action: change.action(),
             cause: change.cause,
-            fields: fields.collect(),
-            outcome: change.outcome,
-            reason: change.reason.clone(),
+            fields: change.differences().iter().map(FieldSummary::from).collect(),
+            outcome: change.outcome(),
+            reason: change.reason(),
         }
     }
 }
@@ -114,12 +115,19 @@ impl From<&Change> for ChangeSummary {
 impl ChangeSummary {
     /// A create that an earlier process sent, and that has been found since.
     pub fn recovered(desired: &Desired, id: &RemoteId) -> Self {
-        let set =
-            |(field, value): (Field, &Value)| FieldChange { field, from: None, to: Some(value.clone()) };
-        let mut change = Change::new(&desired.key, Action::Create, Cause::Catalog, None);
-        (change.id, change.fields) = (Some(id.clone()), desired.content.fields.iter().map(set).collect());
-        change.end(Outcome::Applied, "found after its outcome was left unknown");
-        Self::from(&change)
+        Self {
+            kind: desired.key.kind,
+            external_id: desired.key.external_id.clone(),
+            id: Some(id.clone()),
+            action: Action::Create,
+            cause: Cause::Catalog,
+            fields: FieldChange::from_nothing(&desired.content.fields)
+                .iter()
+                .map(FieldSummary::from)
+                .collect(),
+            outcome: Outcome::Applied,
+            reason: Some("found after its outcome was left unknown".into()),
+        }
     }
 }
 
@@ -149,26 +157,29 @@ impl Summary {
 
     /// `planned` is the digest from before anything was applied.
     pub fn of(target: &Target, plan: &Plan, planned: Digest) -> Self {
-        let with = |outcome| plan.changes.iter().filter(move |change| change.outcome == outcome);
+        let with = |outcome| plan.reported().filter(move |change| change.outcome() == outcome);
+        let total = plan.reported().count();
         let error = with(Outcome::Failed).next().map(|first| {
-            let (failed, reason) =
-                (with(Outcome::Failed).count(), first.reason.as_deref().unwrap_or_default());
-            format!("{failed} of {} changes failed; the first is {}: {reason}", plan.changes.len(), first.key)
+            let (failed, reason) = (with(Outcome::Failed).count(), first.reason().unwrap_or_default());
+            format!("{failed} of {total} changes failed; the first is {}: {reason}", first.key)
         });
         let applied = with(Outcome::Applied).count();
         let status = match () {
             () if error.is_some() => Standing::Failed,
             () if with(Outcome::Held).next().is_some() => Standing::Held,
-            () if applied < plan.changes.len() => Standing::Drifted,
+            () if applied < total => Standing::Drifted,
             () => Standing::InSync,
         };
-        let partly_applied = applied > 0 && applied < plan.changes.len();
+        let partly_applied = applied > 0 && applied < total;
         Self {
             status,
             error,
             digest: Some(if partly_applied { plan.digest(target) } else { planned }),
-            needs_approval: plan.changes.iter().any(|change| change.hold == Some(Hold::Approval)),
-            changes: plan.changes.iter().map(ChangeSummary::from).collect(),
+            needs_approval: plan
+                .changes
+                .iter()
+                .any(|it| it.is_held(Until::Approved) && !it.is_held(Until::Resolved)),
+            changes: plan.reported().map(ChangeSummary::from).collect(),
             notes: plan.notes.clone(),
             ..Self::empty(target)
         }

@@ -9,7 +9,7 @@ use std::fmt;
 use chrono::{DateTime, SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::RemoteId;
+use super::{FieldChange, RemoteId};
 use crate::catalog::recurly::Tier;
 use crate::catalog::{CountryPrices, CustomData, Key, Money, Percent, Period, Quantity, Trial, named_enum};
 
@@ -70,6 +70,47 @@ named_enum! {
         AvalaraServiceType = "avalara_service_type",
         HarmonizedSystemCode = "harmonized_system_code",
         CustomFields = "custom_fields",
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct FieldSet(u128);
+
+impl FieldSet {
+    pub const ALL: Self = Self((1 << Field::ALL.len()) - 1);
+
+    pub fn has(self, field: Field) -> bool {
+        self.0 >> field as u32 & 1 == 1
+    }
+
+    pub fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    pub fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Field> {
+        Field::ALL.iter().copied().filter(move |&field| self.has(field))
+    }
+}
+
+impl From<Field> for FieldSet {
+    fn from(field: Field) -> Self {
+        Self(1 << field as u32)
+    }
+}
+
+impl FromIterator<Field> for FieldSet {
+    fn from_iter<I: IntoIterator<Item = Field>>(fields: I) -> Self {
+        fields.into_iter().map(Self::from).fold(Self::default(), Self::with)
+    }
+}
+
+impl<'a> FromIterator<&'a FieldChange> for FieldSet {
+    fn from_iter<I: IntoIterator<Item = &'a FieldChange>>(changes: I) -> Self {
+        changes.into_iter().map(|change| change.field).collect()
     }
 }
 
@@ -214,6 +255,13 @@ impl Fields {
             (Err(at), Some(value)) => self.0.insert(at, (field, value)),
             (Err(_), None) => {}
         }
+    }
+
+    /// As they will be once these changes are made.
+    pub fn after(&self, changes: &[FieldChange]) -> Self {
+        let mut fields = self.clone();
+        changes.iter().for_each(|change| fields.set(change.field, change.to.clone()));
+        fields
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Field, &Value)> {

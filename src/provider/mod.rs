@@ -21,7 +21,9 @@ pub use error::{Error, Failure};
 pub use registry::{Login, Options, Providers, client_for};
 
 use crate::catalog::{Catalog, Environment, Key, Kind};
-use crate::plan::{Desired, FieldChange, Fields, Ids, Note, Records, Reference, Remote, RemoteId, Rules};
+use crate::plan::{
+    Desired, FieldChange, Fields, Ids, Note, Records, Reference, Remote, RemoteId, Rules, Value,
+};
 
 /// The half of a provider that needs no account.
 pub trait Translator: Rules + Send {
@@ -115,8 +117,8 @@ pub struct Write<'a> {
     pub desired: &'a Desired,
     /// The fields to send.
     pub changes: &'a [FieldChange],
-    /// See [`crate::plan::Change::whole`].
-    pub whole: &'a [FieldChange],
+    /// See [`crate::plan::Update::usable_targets`].
+    pub usable_targets: Option<&'a Value>,
     /// Whether our marker has to be added to an existing object.
     pub mark: bool,
     /// The ids of the objects that it refers to.
@@ -126,9 +128,7 @@ pub struct Write<'a> {
 impl Write<'_> {
     /// `base` as it will be after the write.
     pub fn onto(&self, base: &Fields) -> Fields {
-        let mut fields = base.clone();
-        self.changes.iter().for_each(|change| fields.set(change.field, change.to.clone()));
-        fields
+        base.after(self.changes)
     }
 }
 

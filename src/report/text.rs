@@ -1,6 +1,6 @@
 //! For a terminal. The colours are always written, and stripped on the way out where they are not wanted.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::fmt::{self, Write};
 
 use anstyle::{AnsiColor, Style};
@@ -120,8 +120,14 @@ fn write_change(out: &mut String, change: &ChangeSummary) -> fmt::Result {
 }
 
 fn write_notes(out: &mut String, target: &Summary) -> fmt::Result {
-    let reasons: HashSet<_> = target.changes.iter().filter_map(|change| change.reason.as_ref()).collect();
-    let explains_a_change = |note: &Note| reasons.contains(&note.message);
+    let reasons: HashMap<_, _> = (target.changes.iter())
+        .filter(|change| change.outcome == Outcome::Held)
+        .filter_map(|change| Some(((change.kind, &change.external_id), change.reason.as_ref()?)))
+        .collect();
+    let explains_a_change = |note: &Note| {
+        let reason = note.kind.zip(note.external_id.as_ref()).and_then(|object| reasons.get(&object));
+        reason.is_some_and(|reason| reason.contains(&note.message))
+    };
     for &note_type in NoteType::ALL {
         let colour = if note_type <= NoteType::Warning { YELLOW } else { DIM };
         let mut notes =

@@ -64,7 +64,7 @@ fn desired() -> Desired {
 }
 
 fn record() -> Record {
-    let applied = Some(Applied::new(&desired().content, Default::default()));
+    let applied = Some(Applied::whole(&desired().content));
     Record { id: "pro_1".into(), active: true, owner: "us".into(), applied, created_at: None }
 }
 
@@ -95,7 +95,7 @@ async fn a_record_replaces_its_intent(location: &Location) {
     assert_eq!(state.intents(&target).await.unwrap()[0].desired.content, desired().content);
     Batch::new(&target).record(&key, &record()).close_intent(&key).commit(&state).await.unwrap();
     assert!(state.intents(&target).await.unwrap().is_empty());
-    assert!(state.records(&target).await.unwrap()[&key].applied.as_ref().unwrap().is(&desired().content));
+    assert_eq!(state.records(&target).await.unwrap()[&key], record());
 }
 
 async fn every_record_of_a_large_account_is_read(location: &Location) {

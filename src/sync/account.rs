@@ -9,21 +9,16 @@ use sha2::{Digest, Sha256};
 use super::{Access, CatalogSource, Engine, Error, Mode, Request, Seller};
 use crate::catalog::Target;
 use crate::provider::http::Control;
-use crate::provider::{Account, Login, Provider, require_our_objects, require_same_account};
+use crate::provider::{Account, Login, Provider, Translator, require_our_objects, require_same_account};
 use crate::state::Binding;
 
 /// A target with its key at hand. Nothing has been sent yet.
 pub struct Opened<'a> {
+    pub(super) engine: &'a Engine,
     pub seller: &'a Seller,
     pub target: Target,
     pub provider: Box<dyn Provider>,
     pub(super) key_digest: String,
-}
-
-impl Opened<'_> {
-    pub(super) fn requests(&self) -> u32 {
-        self.provider.session().requests()
-    }
 }
 
 /// What asking the provider about a key has shown.
@@ -35,7 +30,7 @@ pub(super) struct Identity {
 
 impl Engine {
     pub async fn open<'a>(
-        &self,
+        &'a self,
         seller: &'a Seller,
         access: &Access,
         control: Control,
@@ -44,7 +39,7 @@ impl Engine {
         let login =
             Login { target: &target, key: &key, owner: &seller.owner, url: access.url.as_ref(), control };
         let provider = self.providers.open(&login)?;
-        Ok(Opened { key_digest: self.key_digest(access, &key), seller, target, provider })
+        Ok(Opened { engine: self, key_digest: self.key_digest(access, &key), seller, target, provider })
     }
 
     /// The URL is a part of it, since the same key means another account on another host.
@@ -53,23 +48,34 @@ impl Engine {
             access.url.as_ref().unwrap_or(self.providers.options.url(access.provider, access.environment));
         hex::encode(&Sha256::digest(format!("catalog-sync\n{url}\n{}", key.expose_secret()))[..16])
     }
+}
+
+impl Opened<'_> {
+    pub(super) fn requests(&self) -> u32 {
+        self.provider.session().requests()
+    }
+
+    pub fn translator(&self) -> &dyn Translator {
+        self.engine.providers.options.translator(self.target.provider)
+    }
 
     /// Asks the provider only about a key that is new, unless told to ask `anyway`.
-    pub(super) async fn identify(&self, opened: &Opened<'_>, anyway: bool) -> Result<Identity, Error> {
-        let Opened { seller, target, provider, key_digest } = opened;
-        let stored = self.state.binding(target).await?;
+    pub(super) async fn identify(&self, anyway: bool) -> Result<Identity, Error> {
+        let Opened { seller, target, provider, key_digest, .. } = self;
+        let stored = self.engine.state.binding(target).await?;
         let same_key = stored.as_ref().is_some_and(|stored| stored.key_digest == *key_digest);
         let known = stored.as_ref().and_then(|stored| stored.account.clone());
         let account = if same_key && !anyway { None } else { provider.identify().await? };
         let named = account.as_ref().map(|account| account.label(target));
 
-        let in_use = stored.is_some() && (!same_key || anyway) && self.state.has_records(target).await?;
+        let in_use =
+            stored.is_some() && (!same_key || anyway) && self.engine.state.has_records(target).await?;
         if let (true, Some(known), Some(named)) = (in_use, &known, &named) {
             require_same_account(target, named, known)?;
         }
         // The key has changed, and only finding one of our objects can show that the account has not.
         if in_use && !same_key && (known.is_none() || named.is_none()) {
-            require_our_objects(target, &**provider, &self.state.records(target).await?).await?;
+            require_our_objects(target, &**provider, &self.engine.state.records(target).await?).await?;
         }
         Ok(Identity {
             is_new: !same_key || stored.is_some_and(|stored| stored.owner != seller.owner),
@@ -82,37 +88,12 @@ impl Engine {
         })
     }
 
-    /// Has the new accounts in the settings named before any is written to, so that two which are one both fail.
-    /// Gives the requests that this took. A failure is left for the pass, which runs into it again.
-    pub(super) async fn introduce(&self, sellers: &[Seller], request: &Request) -> HashMap<Target, u32> {
-        let listed =
-            sellers.iter().filter(|it| sellers.len() > 1 && matches!(it.catalog, CatalogSource::Files(..)));
-        let accounts = listed.flat_map(|seller| seller.accounts.iter().map(move |access| (seller, access)));
-        let introduce = async |(seller, access): (&Seller, &Access)| {
-            let is_new =
-                request.includes(access) && self.state.binding(&seller.target(access)).await.ok()?.is_none();
-            if !is_new || request.mode != Mode::Apply || seller.load_catalog().await.is_err() {
-                return None;
-            }
-            let opened = self.open(seller, access, request.control.clone()).await.ok()?;
-            if let Ok(identity) = self.identify(&opened, false).await {
-                self.state.bind(&opened.target, &identity.binding).await.ok()?;
-            }
-            Some((opened.target.clone(), opened.requests()))
-        };
-        let introductions = futures_util::stream::iter(accounts.map(introduce).collect::<Vec<_>>());
-        introductions.buffer_unordered(self.tuning.workers).filter_map(std::future::ready).collect().await
-    }
-
     /// Two targets on one account would prune and overwrite each other's objects. The one that was there first goes on.
-    pub(super) async fn refuse_shared_account(
-        &self,
-        target: &Target,
-        binding: &Binding,
-    ) -> Result<(), Error> {
-        for (rival, key_digest) in self.state.bound_alike(target, binding).await? {
-            let established =
-                self.state.has_records(target).await? && !self.state.has_records(&rival).await?;
+    pub(super) async fn refuse_shared_account(&self, binding: &Binding) -> Result<(), Error> {
+        let target = &self.target;
+        for (rival, key_digest) in self.engine.state.bound_alike(target, binding).await? {
+            let established = self.engine.state.has_records(target).await?
+                && !self.engine.state.has_records(&rival).await?;
             if !established && self.still_uses(&rival, &key_digest, &binding.owner).await {
                 return Err(Error::Refused(format!(
                     "{target} and {rival} open the same account with the same owner, and would undo each other's \
@@ -125,15 +106,43 @@ impl Engine {
 
     /// False only if it is certain: a target that was renamed, or whose key or owner was corrected, has no claim left.
     async fn still_uses(&self, target: &Target, key_digest: &str, owner: &str) -> bool {
-        let Ok(seller) = self.roster.find(&target.seller).await else { return true };
+        let Ok(seller) = self.engine.roster.find(&target.seller).await else { return true };
         let seller = seller.filter(|seller| seller.owner == owner);
         match seller.as_ref().and_then(|seller| seller.access(target.provider, target.environment)) {
             Some(access) => {
-                api_key(access).await.map_or(true, |key| self.key_digest(access, &key) == key_digest)
+                api_key(access).await.map_or(true, |key| self.engine.key_digest(access, &key) == key_digest)
             }
             None => false,
         }
     }
+}
+
+/// Has the new accounts in the settings named before any is written to, so that two which are one both fail.
+/// Gives the requests that this took. A failure is left for the pass, which runs into it again.
+pub(super) async fn introduce(
+    engine: &Engine,
+    sellers: &[Seller],
+    request: &Request,
+) -> HashMap<Target, u32> {
+    if request.mode != Mode::Apply || sellers.len() < 2 {
+        return HashMap::new();
+    }
+    let listed = sellers.iter().filter(|it| matches!(it.catalog, CatalogSource::Files(..)));
+    let accounts = listed.flat_map(|seller| seller.accounts.iter().map(move |access| (seller, access)));
+    let introduce = async |(seller, access): (&Seller, &Access)| {
+        let is_new =
+            request.includes(access) && engine.state.binding(&seller.target(access)).await.ok()?.is_none();
+        if !is_new || seller.load_catalog().await.is_err() {
+            return None;
+        }
+        let opened = engine.open(seller, access, request.control.clone()).await.ok()?;
+        if let Ok(identity) = opened.identify(false).await {
+            engine.state.bind(&opened.target, &identity.binding).await.ok()?;
+        }
+        Some((opened.target.clone(), opened.requests()))
+    };
+    let introductions = futures_util::stream::iter(accounts.map(introduce).collect::<Vec<_>>());
+    introductions.buffer_unordered(engine.tuning.workers).filter_map(std::future::ready).collect().await
 }
 
 pub async fn api_key(access: &Access) -> Result<SecretString, Error> {

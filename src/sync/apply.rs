@@ -10,45 +10,43 @@ use futures_util::StreamExt;
 use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::FuturesUnordered;
 
-use super::Engine;
 use super::account::Opened;
-use super::record::Step;
+use super::conclude::Step;
 use super::settle::settle;
 use super::write::{Job, Writer};
-use crate::plan::{Note, Outcome, Plan, Reference};
+use super::{Engine, Stop};
+use crate::plan::{Ending, Note, Outcome, Plan, Reference};
 use crate::provider::{Error, Failure};
-use crate::state::{self, Batch, Intent};
+use crate::state::{Batch, Intent};
 
 /// More than a host lets through at once, so that journalling one write overlaps with sending another.
 const WIDTH: usize = 32;
 /// How often one create is sent, with a settle time after each.
 const SENDS: u8 = 5;
 
-impl Engine {
-    pub(super) async fn apply(&self, opened: &Opened<'_>, plan: &mut Plan) -> Result<(), state::Error> {
-        let mut batch = Batch::new(&opened.target);
-        for (key, record) in std::mem::take(&mut plan.bookkeeping) {
-            match record {
-                Some(record) => batch.record(&key, &record),
-                None => batch.forget(&key),
-            };
-        }
-        batch.commit(&self.state).await?;
-
-        let planned = plan.changes.iter().filter(|change| change.is_planned()).count();
-        if planned > 0 {
-            self.progress.started.fetch_add(planned as u64, Relaxed);
-            let rules = self.providers.options.translator(opened.target.provider);
-            let claimed = plan.ids.values().cloned().collect();
-            Run::new(self, &Writer { opened, rules, state: &self.state, claimed }, plan).finish().await;
-            batch.trim_history(self.tuning.history_limit).commit(&self.state).await?;
-        }
-        Ok(())
+pub(super) async fn apply(opened: &Opened<'_>, plan: &mut Plan) -> Result<(), super::Error> {
+    let Engine { state, progress, tuning, .. } = opened.engine;
+    let mut batch = Batch::new(&opened.target);
+    for (key, record) in std::mem::take(&mut plan.bookkeeping) {
+        match record {
+            Some(record) => batch.record(&key, &record),
+            None => batch.forget(&key),
+        };
     }
+    batch.commit(state).await?;
+
+    let planned = plan.changes.iter().filter(|change| change.is_planned()).count();
+    if planned == 0 {
+        return Ok(());
+    }
+    progress.started.fetch_add(planned as u64, Relaxed);
+    let writer = Writer { opened, claimed: plan.ids.values().cloned().collect() };
+    let stop = Run::new(&writer, plan).finish().await;
+    batch.trim_history(tuning.history_limit).commit(state).await?;
+    stop.map_or(Ok(()), |stop| Err(stop.into()))
 }
 
 struct Run<'a> {
-    engine: &'a Engine,
     writer: &'a Writer<'a>,
     plan: &'a mut Plan,
     /// For each change: how many it still waits for, which wait for it, and how often it was sent.
@@ -58,10 +56,11 @@ struct Run<'a> {
     ready: VecDeque<usize>,
     in_flight: FuturesUnordered<BoxFuture<'a, (usize, Step)>>,
     in_doubt: Vec<(usize, Job, Error)>,
+    stop: Option<Stop>,
 }
 
 impl<'a> Run<'a> {
-    fn new(engine: &'a Engine, writer: &'a Writer<'a>, plan: &'a mut Plan) -> Self {
+    fn new(writer: &'a Writer<'a>, plan: &'a mut Plan) -> Self {
         let count = plan.changes.len();
         let (mut waits, mut waiters) = (vec![0; count], vec![Vec::new(); count]);
         for (later, change) in plan.changes.iter().enumerate() {
@@ -71,46 +70,50 @@ impl<'a> Run<'a> {
             }
         }
         let ready = (0..count).filter(|&at| plan.changes[at].is_planned() && waits[at] == 0).collect();
-        let (in_flight, in_doubt) = Default::default();
-        Self { engine, writer, plan, waits, waiters, sends: vec![0; count], ready, in_flight, in_doubt }
+        let (in_flight, in_doubt, stop) = Default::default();
+        Self { writer, plan, waits, waiters, sends: vec![0; count], ready, in_flight, in_doubt, stop }
     }
 
-    async fn finish(mut self) {
+    async fn finish(mut self) -> Option<Stop> {
         loop {
             while self.in_flight.len() < WIDTH
-                && !self.writer.opened.provider.session().is_stopping()
+                && self.stop.is_none()
                 && let Some(at) = self.ready.pop_front()
             {
-                self.start(at);
+                match self.writer.opened.provider.session().is_stopping() {
+                    true => self.stop = Some(Stop::Interrupted),
+                    false => self.start(at),
+                }
             }
             match self.in_flight.next().await {
                 Some((at, Step::Ended(job, notes))) => self.end(at, job, notes),
                 Some((at, Step::InDoubt(job, error))) => self.in_doubt.push((at, job, error)),
+                Some((_, Step::Stopped(stop))) => self.stop = Some(stop),
                 None if self.in_doubt.is_empty() => break,
                 None => self.resolve_doubts().await,
             }
         }
+        self.skip_the_rest();
+        self.stop
+    }
+
+    fn skip_the_rest(&mut self) {
         for at in 0..self.plan.changes.len() {
             if self.plan.changes[at].is_planned() {
-                let mut earlier =
-                    self.plan.changes[at].after.iter().map(|&earlier| &self.plan.changes[earlier]);
-                let reason = match earlier.find(|earlier| earlier.is_blocked()) {
-                    Some(blocker) => {
-                        format!("needs {}, which was {}", blocker.key, describe(blocker.outcome))
-                    }
+                let reason = match self.plan.blocker(at) {
+                    Some(it) => format!("needs {}, which was {}", it.key, describe(it.outcome())),
                     None => "not sent: the process is stopping".into(),
                 };
-                self.plan.changes[at].end(Outcome::Skipped, reason);
-                self.engine.progress.finished.fetch_add(1, Relaxed);
+                self.plan.changes[at].ending = Some(Ending::Skipped(reason));
+                self.writer.opened.engine.progress.finished.fetch_add(1, Relaxed);
             }
         }
     }
 
     fn start(&mut self, at: usize) {
         let change = self.plan.changes[at].clone();
-        let wanted = change.desired.iter().map(|it| &it.content.fields);
-        let references =
-            wanted.chain(change.remote.iter().map(|it| &it.fields)).flat_map(|fields| fields.references());
+        let views = change.desired().map(|it| &it.content.fields).into_iter();
+        let references = views.chain(change.remote().map(|it| &it.fields)).flat_map(|it| it.references());
         let ids = references.filter_map(|reference| match reference {
             Reference::Ours(key) => Some((key.clone(), self.plan.ids.get(key)?.clone())),
             Reference::Id(_) => None,
@@ -123,8 +126,8 @@ impl<'a> Run<'a> {
     fn end(&mut self, at: usize, job: Job, notes: Vec<Note>) {
         let change = job.change;
         let target = &self.writer.opened.target;
-        tracing::info!(%target, object = change.key.to_string(), action = %change.action, outcome = %change.outcome, "change");
-        if change.outcome == Outcome::Applied {
+        tracing::info!(%target, object = change.key.to_string(), action = %change.action(), outcome = %change.outcome(), "change");
+        if change.outcome() == Outcome::Applied {
             self.plan.ids.extend(change.id.clone().map(|id| (change.key.clone(), id)));
             for &later in &self.waiters[at] {
                 self.waits[later] -= 1;
@@ -135,13 +138,13 @@ impl<'a> Run<'a> {
         }
         self.plan.changes[at] = change;
         self.plan.notes.extend(notes);
-        self.engine.progress.finished.fetch_add(1, Relaxed);
+        self.writer.opened.engine.progress.finished.fetch_add(1, Relaxed);
     }
 
     async fn resolve_doubts(&mut self) {
         let (writer, doubts) = (self.writer, std::mem::take(&mut self.in_doubt));
         let owner = &writer.opened.seller.owner;
-        let desired = doubts.iter().filter_map(|(_, job, _)| job.change.desired.as_deref().cloned());
+        let desired = doubts.iter().filter_map(|(_, job, _)| job.change.desired().cloned());
         let intents: Vec<_> = desired.map(|desired| Intent { owner: owner.clone(), desired }).collect();
         tracing::info!(target = %writer.opened.target, creates = intents.len(), "looking for creates whose outcome is unknown");
         let found = settle(writer.opened, &intents, &[]).await;

@@ -2,8 +2,10 @@
 
 use chrono::Utc;
 
-use super::write::{Job, Verdict, Writer};
-use crate::plan::{ChangeSummary, Hold, Note, NoteType, Outcome, Presence, Record, Remote};
+use super::Stop;
+use super::account::Opened;
+use super::write::{Job, Writer};
+use crate::plan::{ChangeSummary, Ending, Note, NoteType, Outcome, Presence, Record, Remote, Reply, Until};
 use crate::provider::{Error, Failure};
 use crate::state::Batch;
 
@@ -12,12 +14,14 @@ pub(super) enum Step {
     Ended(Job, Vec<Note>),
     /// A create that has to be looked for.
     InDoubt(Job, Error),
+    /// It was not sent, and nothing else will be.
+    Stopped(Stop),
 }
 
 impl Writer<'_> {
     pub async fn attempt(&self, mut job: Job) -> Step {
         let error = match self.perform(&mut job).await {
-            Err(error) if job.creates() => error,
+            Err(error) if job.change.creates() => error,
             result => return self.conclude(job, result).await,
         };
         let holder = match &error.failure {
@@ -28,7 +32,7 @@ impl Writer<'_> {
             _ => return self.conclude(job, Err(error)).await,
         };
         let is_ours = |it: &Remote| {
-            job.change.desired.as_ref().is_some_and(|desired| desired.is(it, &self.opened.seller.owner))
+            job.change.desired().is_some_and(|desired| desired.is(it, &self.opened.seller.owner))
         };
         match holder {
             Some(holder) if is_ours(&holder) && !self.claimed.contains(&holder.id) => {
@@ -41,64 +45,71 @@ impl Writer<'_> {
 
     /// Records how the change ended. For a create, the record and the end of its intent are one transaction.
     pub async fn conclude(&self, mut job: Job, mut result: Result<Remote, Error>) -> Step {
+        let Opened { engine, target, provider, .. } = self.opened;
         // What a create ran into may be our own object, archived and missing from the lists.
-        if let (Ok(found), Some(desired)) = (&result, &job.change.desired)
-            && job.creates()
+        if let (Ok(found), Some(desired)) = (&result, job.change.desired())
+            && job.change.creates()
             && found.presence == Presence::Archived
         {
             result = self.restore(&job, desired, found).await;
         }
-        let (key, mut batch, mut notes) =
-            (job.change.key.clone(), Batch::new(&self.opened.target), Vec::new());
+        let (key, mut batch, mut notes) = (job.change.key.clone(), Batch::new(target), Vec::new());
         // Once the lock is lost, an intent under this key may be the new holder's.
         let is_settled = result.as_ref().err().is_none_or(|it| !it.may_have_been_stored());
-        if job.creates() && is_settled && (result.is_ok() || self.opened.provider.session().may_write().await)
-        {
+        if job.change.creates() && is_settled && (result.is_ok() || provider.session().may_write().await) {
             batch.close_intent(&key);
         }
         if let (true, Err(error)) = (job.has_retired, &mut result) {
             batch.retire(&key);
             error.message += ". The one that it replaces has been archived already";
         }
+        let mut stop = None;
         match result {
-            Ok(reply) => {
-                let Verdict { applied, kept, wrong } = self.verify(&job, &reply);
-                let (id, owner) = (reply.id.clone(), self.opened.seller.owner.as_str().into());
-                let created_at = job.creates().then(Utc::now);
-                let record = Record { id, active: reply.is_active(), owner, applied, created_at };
-                if job.creates() || wrong.is_none() {
-                    batch.record(&key, &record);
-                    for alias in job.change.desired.iter().flat_map(|it| &it.aliases) {
-                        batch.record(alias, &Record { applied: None, ..record.clone() });
-                    }
-                }
-                notes.extend(
-                    kept.iter().map(|it| {
-                        Note::about(NoteType::Warning, &key, Some(&reply.id), it.describe_as_kept())
-                    }),
-                );
-                job.change.id = Some(reply.id);
-                match wrong {
-                    Some(field) => job.change.end(Outcome::Failed, field.describe_as_kept()),
-                    None => job.change.outcome = Outcome::Applied,
-                }
-            }
+            Ok(reply) => notes = self.take_in(&mut job, reply, &mut batch),
             Err(Error { failure: Failure::Taken { holder }, message, .. }) => {
                 notes.push(Note::about(NoteType::Conflict, &key, holder.as_ref(), &message));
-                job.change.hold(Hold::Conflict, message);
+                job.change.hold(Until::Resolved, message);
             }
-            Err(Error { failure: Failure::Stopped, message, .. }) => {
-                job.change.end(Outcome::Skipped, message)
+            Err(Error { failure: Failure::Stopped, .. }) => {
+                stop = Some(if provider.session().may_write().await {
+                    Stop::Interrupted
+                } else {
+                    Stop::LockLost
+                })
             }
-            Err(error) => job.change.end(Outcome::Failed, error.message),
+            Err(error) => job.change.ending = Some(Ending::Failed(error.message)),
         }
-        if matches!(job.change.outcome, Outcome::Applied | Outcome::Failed) {
+        if matches!(job.change.outcome(), Outcome::Applied | Outcome::Failed) {
             batch.log(&ChangeSummary::from(&job.change));
         }
-        if let Err(error) = batch.commit(self.state).await {
-            let reason = format!("was {}, but that could not be recorded: {error}", job.change.outcome);
-            job.change.end(Outcome::Failed, reason);
+        if let Err(error) = batch.commit(&engine.state).await {
+            let reason = format!("was {}, but that could not be recorded: {error}", job.change.outcome());
+            job.change.ending = Some(Ending::Failed(reason));
         }
-        Step::Ended(job, notes)
+        stop.map_or(Step::Ended(job, notes), Step::Stopped)
+    }
+
+    /// Ends the change by what the reply shows, and records just that.
+    fn take_in(&self, Job { change, ids, .. }: &mut Job, object: Remote, batch: &mut Batch) -> Vec<Note> {
+        let Reply { applied, kept, wrong } = Reply::read(self.opened.translator(), change, ids, &object);
+        let record = Record {
+            id: object.id.clone(),
+            active: object.is_active(),
+            owner: self.opened.seller.owner.as_str().into(),
+            applied: Some(applied),
+            created_at: change.creates().then(Utc::now),
+        };
+        if change.creates() || wrong.is_empty() {
+            batch.record(&change.key, &record);
+            for alias in change.desired().iter().flat_map(|it| &it.aliases) {
+                batch.record(alias, &Record { applied: None, ..record.clone() });
+            }
+        }
+        change.ending =
+            Some(wrong.first().map_or(Ending::Applied, |it| Ending::Failed(it.describe_as_kept())));
+        let id = change.id.insert(object.id);
+        kept.iter()
+            .map(|it| Note::about(NoteType::Warning, &change.key, Some(id), it.describe_as_kept()))
+            .collect()
     }
 }

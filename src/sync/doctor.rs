@@ -1,5 +1,6 @@
 //! Checks a seller's set-up against the accounts. It sends only GETs, and binds no key.
 
+use super::goal::fit;
 use super::{Access, Engine, Error, Seller};
 use crate::catalog::Catalog;
 use crate::provider::http::Control;
@@ -12,56 +13,51 @@ pub struct Examination {
     pub binding: Option<Binding>,
 }
 
-impl Engine {
-    pub async fn examine(&self, seller: &Seller, access: &Access, catalog: &Catalog) -> Examination {
-        let mut examination = Examination { findings: Vec::new(), binding: None };
-        if let Err(error) = self.check(seller, access, catalog, &mut examination).await {
-            examination.findings.push(Finding::Problem(error.to_string()));
-        }
-        examination
+pub async fn examine(engine: &Engine, seller: &Seller, access: &Access, catalog: &Catalog) -> Examination {
+    let mut examination = Examination { findings: Vec::new(), binding: None };
+    if let Err(error) = check(engine, seller, access, catalog, &mut examination).await {
+        examination.findings.push(Finding::Problem(error.to_string()));
     }
+    examination
+}
 
-    async fn check(
-        &self,
-        seller: &Seller,
-        access: &Access,
-        catalog: &Catalog,
-        result: &mut Examination,
-    ) -> Result<(), Error> {
-        let opened = self.open(seller, access, Control::default()).await?;
-        let identity = self.identify(&opened, true).await?;
-        result.binding = Some(identity.binding);
-        let findings = &mut result.findings;
-        findings.push(match &identity.account {
-            Some(account) => {
-                let name = account.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
-                Finding::Fine(format!(
-                    "the key opens the {} account {}{name}",
-                    access.environment, account.id
-                ))
-            }
-            None => Finding::Warning("the provider does not say which account the key opens".into()),
+async fn check(
+    engine: &Engine,
+    seller: &Seller,
+    access: &Access,
+    catalog: &Catalog,
+    result: &mut Examination,
+) -> Result<(), Error> {
+    let opened = engine.open(seller, access, Control::default()).await?;
+    let identity = opened.identify(true).await?;
+    result.binding = Some(identity.binding);
+    let findings = &mut result.findings;
+    findings.push(match &identity.account {
+        Some(account) => {
+            let name = account.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
+            Finding::Fine(format!("the key opens the {} account {}{name}", access.environment, account.id))
+        }
+        None => Finding::Warning("the provider does not say which account the key opens".into()),
+    });
+
+    let desired = fit(engine, catalog, &opened.target).await?.desired;
+    let records = engine.state.records(&opened.target).await?;
+    match opened.provider.read(Scope::For { desired: &desired, records: &records }).await {
+        Ok(snapshot) => {
+            findings.push(Finding::Fine(format!("the key reads its {} objects", snapshot.objects.len())))
+        }
+        // Without an account there is nothing more to ask, and every answer would be the same refusal.
+        Err(error) if identity.account.is_none() => return Err(error.into()),
+        Err(error) => findings.push(Finding::Problem(error.message)),
+    }
+    findings.extend(opened.provider.examine(identity.account.as_ref(), &desired).await);
+    if let Some(secret) = &access.webhook_secret {
+        findings.push(match secret.reveal().await {
+            Ok(_) => Finding::Fine("the webhook secret is readable".into()),
+            Err(problem) => Finding::Problem(format!("no webhook secret: {problem}")),
         });
-
-        let desired = self.fit(catalog, &opened.target).await?.desired;
-        let records = self.state.records(&opened.target).await?;
-        match opened.provider.read(Scope::For { desired: &desired, records: &records }).await {
-            Ok(snapshot) => {
-                findings.push(Finding::Fine(format!("the key reads its {} objects", snapshot.objects.len())))
-            }
-            // Without an account there is nothing more to ask, and every answer would be the same refusal.
-            Err(error) if identity.account.is_none() => return Err(error.into()),
-            Err(error) => findings.push(Finding::Problem(error.message)),
-        }
-        findings.extend(opened.provider.examine(identity.account.as_ref(), &desired).await);
-        if let Some(secret) = &access.webhook_secret {
-            findings.push(match secret.reveal().await {
-                Ok(_) => Finding::Fine("the webhook secret is readable".into()),
-                Err(problem) => Finding::Problem(format!("no webhook secret: {problem}")),
-            });
-        }
-        let in_doubt = self.notes_on_intents(&opened).await?.into_iter();
-        findings.extend(in_doubt.map(|note| Finding::Warning(note.to_string())));
-        Ok(())
     }
+    let in_doubt = opened.notes_on_intents().await?.into_iter();
+    findings.extend(in_doubt.map(|note| Finding::Warning(note.to_string())));
+    Ok(())
 }

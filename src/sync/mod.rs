@@ -1,12 +1,14 @@
-//! One seller's pass: read, plan, apply. The commands and the daemon both call it; `pass.rs` is the whole story.
+//! One seller's pass: read, plan, apply. The commands and the daemon both call it; start reading at `pass.rs`.
 
 mod account;
+mod account_pass;
 mod apply;
+mod approval;
+mod conclude;
 mod doctor;
 mod goal;
 mod pass;
 mod read;
-mod record;
 mod request;
 mod reviewed;
 mod roster;
@@ -23,6 +25,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 
 pub use account::api_key;
+pub use doctor::examine;
 pub use request::{Mode, Outcome, Request};
 pub use reviewed::{Reviewed, SavedPlan};
 pub use roster::{DatabaseRoster, Roster, Sellers};
@@ -59,7 +62,7 @@ pub struct Progress {
     pub finished: AtomicU64,
 }
 
-/// Why a target could not be worked on at all.
+/// Why a target could not be worked on, or not to the end.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]
@@ -68,8 +71,19 @@ pub enum Error {
     State(#[from] state::Error),
     #[error(transparent)]
     Lock(#[from] state::LockError),
+    #[error(transparent)]
+    Stopped(#[from] Stop),
     #[error("{0}")]
     Refused(String),
+}
+
+/// Why writing ended before the plan did.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub enum Stop {
+    #[error("interrupted; what was sent is recorded, and the next apply does the rest")]
+    Interrupted,
+    #[error("the lock on this account was lost, so writing stopped; apply again to finish")]
+    LockLost,
 }
 
 impl Engine {

@@ -7,26 +7,21 @@ use futures_util::future::try_join_all;
 
 use super::account::Opened;
 use super::settle::settle;
-use super::{Engine, Error, Seller};
+use super::{Error, Seller};
 use crate::catalog::Key;
-use crate::plan::{Applied, ChangeSummary, Desired, Note, NoteType, Record, Records, Remote, RemoteId};
+use crate::plan::{ChangeSummary, Desired, Note, NoteType, Record, Records, Remote, RemoteId};
 use crate::provider::{Scope, Snapshot};
 use crate::state::{Batch, Intent};
 
-impl Engine {
-    pub(super) async fn read(
-        &self,
-        opened: &Opened<'_>,
-        desired: &[Desired],
-        records: &Records,
-    ) -> Result<Snapshot, Error> {
-        let Opened { target, provider, .. } = opened;
+impl Opened<'_> {
+    pub(super) async fn read(&self, desired: &[Desired], records: &Records) -> Result<Snapshot, Error> {
+        let Opened { target, provider, .. } = self;
         let read_at = Utc::now();
         let identify = async {
-            let identity = self.identify(opened, false).await?;
+            let identity = self.identify(false).await?;
             // At once, so that a rival that is starting too sees the claim.
             if identity.is_new {
-                self.state.bind(target, &identity.binding).await?;
+                self.engine.state.bind(target, &identity.binding).await?;
             }
             Ok::<_, Error>(identity)
         };
@@ -36,33 +31,32 @@ impl Engine {
         let unlisted = unlisted(desired, records, &snapshot.objects);
         // Nothing is deleted in an account, so with all that we know missing, it is worth asking whose this is.
         if unlisted.len() >= records.len() && !records.is_empty() && !identity.is_new {
-            self.identify(opened, true).await?;
+            self.identify(true).await?;
         }
-        self.refuse_shared_account(target, &identity.binding).await?;
+        self.refuse_shared_account(&identity.binding).await?;
 
         let fetched =
             try_join_all(unlisted.into_iter().map(|(id, key)| provider.fetch(key.kind, id))).await?;
         snapshot.objects.extend(fetched.into_iter().flatten());
-        let lagging = lagging(opened.seller, desired, records, &snapshot.objects, read_at);
-        snapshot.objects.extend(settle(opened, &lagging, &[]).await?.into_iter().flatten());
+        let lagging = lagging(self.seller, desired, records, &snapshot.objects, read_at);
+        snapshot.objects.extend(settle(self, &lagging, &[]).await?.into_iter().flatten());
         Ok(snapshot)
     }
 
     /// Finds out what became of the creates that an earlier process left in doubt, and adds them to the picture.
     pub(super) async fn recover(
         &self,
-        opened: &Opened<'_>,
         records: &mut Records,
         objects: &mut Vec<Remote>,
     ) -> Result<(), Error> {
-        let target = &opened.target;
-        let intents = self.state.intents(target).await?;
+        let target = &self.target;
+        let intents = self.engine.state.intents(target).await?;
         if intents.is_empty() {
             return Ok(());
         }
 
         tracing::info!(%target, creates = intents.len(), "looking for creates whose outcome is unknown");
-        let found = settle(opened, &intents, objects).await?;
+        let found = settle(self, &intents, objects).await?;
         let mut batch = Batch::new(target);
         for (intent, found) in intents.iter().zip(found) {
             let key = &intent.desired.key;
@@ -73,7 +67,8 @@ impl Engine {
                     id: remote.id.clone(),
                     active: true,
                     owner: intent.owner.as_str().into(),
-                    applied: Some(Applied::new(&intent.desired.content, Default::default())),
+                    // What it holds is for the plan to see.
+                    applied: None,
                     created_at: Some(Utc::now()),
                 };
                 batch.record(key, &record).log(&ChangeSummary::recovered(&intent.desired, &remote.id));
@@ -81,13 +76,13 @@ impl Engine {
             }
             objects.push(remote);
         }
-        Ok(batch.commit(&self.state).await?)
+        Ok(batch.commit(&self.engine.state).await?)
     }
 
     /// What a dry run says in place of recovering.
-    pub(super) async fn notes_on_intents(&self, opened: &Opened<'_>) -> Result<Vec<Note>, Error> {
+    pub(super) async fn notes_on_intents(&self) -> Result<Vec<Note>, Error> {
         let message = "a create was cut short; the next apply looks for it before sending it again";
-        let intents = self.state.intents(&opened.target).await?;
+        let intents = self.engine.state.intents(&self.target).await?;
         Ok(intents.iter().map(|it| Note::about(NoteType::Warning, &it.desired.key, None, message)).collect())
     }
 }

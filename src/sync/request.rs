@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Access, Reviewed, SavedPlan, Shortcut};
-use crate::catalog::Scope;
+use crate::catalog::{Scope, Target};
 use crate::plan::{Digest, Summary};
 use crate::provider::http::Control;
 
@@ -51,6 +51,12 @@ pub struct Outcome {
     pub was_listed: bool,
     /// Nothing was tried, for a reason that will pass: another process is at work, or the catalog is in flux.
     pub is_busy: bool,
+}
+
+impl Outcome {
+    pub(super) fn busy(target: &Target, reason: &str) -> Self {
+        Self { is_busy: true, ..Summary::failed(target, reason.into()).into() }
+    }
 }
 
 impl From<Summary> for Outcome {

@@ -90,7 +90,7 @@ impl Seller {
     /// A table that was dropped or renamed must not read as a catalog from which everything was removed.
     pub(super) fn refuse_lost_table(&self, plan: &Plan) -> Result<(), String> {
         let CatalogSource::Rows(rows) = &self.catalog else { return Ok(()) };
-        let pruned = plan.changes.iter().filter(|it| it.desired.is_none()).map(|it| it.key.kind);
+        let pruned = plan.changes.iter().filter(|it| it.is_prune()).map(|it| it.key.kind);
         let orphaned =
             plan.notes.iter().filter(|it| it.note_type == NoteType::Orphaned).filter_map(|it| it.kind);
         pruned.chain(orphaned).find(|kind| rows.absent_kinds().contains(kind)).map_or(Ok(()), |kind| {

@@ -9,8 +9,8 @@ use chrono::{DateTime, TimeDelta, Utc};
 use sha2::{Digest, Sha256};
 
 use super::account::Opened;
-use super::{Access, Engine, Error, Mode, Request};
-use crate::catalog::{ProviderName, Scope, Target};
+use super::{Access, Error, Mode, Request};
+use crate::catalog::{ProviderName, Scope};
 use crate::plan::{Desired, Presence, Remote, Standing, Summary, differences, resolve_references};
 use crate::provider::Event;
 use crate::state::Watch;
@@ -43,20 +43,19 @@ pub(super) enum Lookout {
     List(Watch),
 }
 
-impl Engine {
+impl Opened<'_> {
     pub(super) async fn look_out(
         &self,
-        opened: &Opened<'_>,
         access: &Access,
         desired: &[Desired],
         request: &Request,
     ) -> Result<Lookout, Error> {
-        let (target, now) = (&opened.target, Utc::now());
+        let (target, now) = (&self.target, Utc::now());
         let Some(shortcut) = &request.shortcut else { return Ok(Lookout::List(Watch::default())) };
-        let last = self.state.last_pass(target).await?;
+        let last = self.engine.state.last_pass(target).await?;
         let mut watch = last.as_ref().map(|last| last.watch.clone()).unwrap_or_default();
 
-        let inputs = Some(inputs_digest(opened, desired, request.mode));
+        let inputs = Some(inputs_digest(self, desired, request.mode));
         let same_inputs = watch.inputs == inputs;
         // A dry run can undo nothing, and so neither gives way nor makes others do so.
         let seen_at = Some(shortcut.source_seen_at).filter(|_| request.mode == Mode::Apply);
@@ -80,19 +79,19 @@ impl Engine {
             shortcut.hints.iter().filter(|(scope, _)| concerns_us(scope)).map(|(_, event)| event).collect();
 
         if let Some(last) = last.filter(|last| may_skip && last.summary.status != Standing::Failed)
-            && self.are_echoes(target, hints).await?
+            && self.are_echoes(hints).await?
         {
             if shortcut.due_since.is_some_and(|due| last.checked_at >= Some(due)) {
                 return Ok(Lookout::Quiet(Box::new(last.summary)));
             }
-            if is_told || self.events_are_quiet(opened, &mut watch).await? {
-                self.state.save_quiet_pass(target, &watch).await?;
+            if is_told || self.events_are_quiet(&mut watch).await? {
+                self.engine.state.save_quiet_pass(target, &watch).await?;
                 return Ok(Lookout::Quiet(Box::new(last.summary)));
             }
         }
         // Before the listing, so that nothing can happen unseen between the two.
         if !is_told && watch.cursor.is_none() && !is_fresh(watch.asked_at) {
-            match opened.provider.events(None).await {
+            match self.provider.events(None).await {
                 Ok(page) => (watch.cursor, watch.asked_at) = (page.map(|page| page.cursor), Some(now)),
                 Err(error) => tracing::warn!(%target, %error, "cannot read events"),
             }
@@ -102,19 +101,19 @@ impl Engine {
     }
 
     /// Moves the cursor on, or drops it where the events cannot be followed.
-    async fn events_are_quiet(&self, opened: &Opened<'_>, watch: &mut Watch) -> Result<bool, Error> {
+    async fn events_are_quiet(&self, watch: &mut Watch) -> Result<bool, Error> {
         let Some(mut cursor) = watch.cursor.take() else { return Ok(false) };
         // Only an object's last event counts: the earlier ones are the steps that led to it.
         let mut latest = HashMap::new();
         for _ in 0..EVENT_PAGES {
-            let Some(page) = opened.provider.events(Some(&cursor)).await? else { break };
+            let Some(page) = self.provider.events(Some(&cursor)).await? else { break };
             latest.extend(
                 page.events.into_iter().map(|event| (event.0.as_ref().map(|it| it.id.clone()), event)),
             );
             cursor = page.cursor;
             if !page.has_more {
                 watch.cursor = Some(cursor);
-                return self.are_echoes(&opened.target, latest.values().collect()).await;
+                return self.are_echoes(latest.values().collect()).await;
             }
         }
         watch.asked_at = None;
@@ -122,13 +121,13 @@ impl Engine {
     }
 
     /// Whether each event shows an object just as we last left it, and so tells nothing new.
-    async fn are_echoes(&self, target: &Target, events: Vec<&Event>) -> Result<bool, Error> {
+    async fn are_echoes(&self, events: Vec<&Event>) -> Result<bool, Error> {
         if events.is_empty() {
             return Ok(true);
         }
-        let records = self.state.records(target).await?;
+        let records = self.engine.state.records(&self.target).await?;
         let by_id: HashMap<_, _> = records.iter().map(|(key, record)| (&record.id, (key, record))).collect();
-        let rules = self.providers.options.translator(target.provider);
+        let rules = self.translator();
         let is_echo = |remote: &Remote| {
             let (key, record) = by_id.get(&remote.id)?;
             let applied = record.applied.as_ref()?.content()?;

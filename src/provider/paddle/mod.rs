@@ -25,7 +25,7 @@ use super::http::{Dialect, Limits, Request, Session};
 use super::registry::plain_key;
 use super::{Account, Depth, Error, Events, Failure, Finding, Provider, Scope, Snapshot, Write};
 use crate::catalog::{Environment, Kind, Status};
-use crate::plan::{Desired, Field, FieldChange, Ids, Remote, RemoteId, Value};
+use crate::plan::{Desired, Field, FieldChange, Ids, Remote, RemoteId};
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -161,12 +161,11 @@ impl Provider for Paddle {
         let result = self.patch(remote, &body::update(remote, write, &self.owner)?).await;
         // Paddle may refuse any edit while `restrict_to` names something archived. Then, and only then, that goes.
         let code = result.as_ref().err().and_then(|error| error.code.as_deref()).unwrap_or_default();
-        let is_usable = |it: &&FieldChange| {
-            it.field == Field::RestrictTo && it.to.iter().flat_map(Value::references).next().is_some()
-        };
-        match write.whole.iter().find(is_usable).filter(|_| code.starts_with("discount_restricted_product")) {
+        let usable = write.usable_targets.filter(|it| it.references().next().is_some());
+        match usable.filter(|_| code.starts_with("discount_restricted_product")) {
             Some(targets) if write.changes.iter().all(|it| it.field != Field::RestrictTo) => {
-                let changes = [write.changes, std::slice::from_ref(targets)].concat();
+                let targets = FieldChange { field: Field::RestrictTo, from: None, to: Some(targets.clone()) };
+                let changes = [write.changes, &[targets]].concat();
                 self.patch(
                     remote,
                     &body::update(remote, &Write { changes: &changes, ..*write }, &self.owner)?,

@@ -1,0 +1,46 @@
+//! The name by which a person approves changes. Saved plans hold it, so what goes into it never changes.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest as _, Sha256};
+
+use super::Change;
+use crate::catalog::Target;
+
+/// Names one exact set of changes to one account.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Digest(String);
+
+impl Digest {
+    /// Order, causes and holds are left out: they can differ between two plans for the same writes.
+    pub(super) fn of<'a>(target: &Target, changes: impl Iterator<Item = &'a Change>) -> Self {
+        let part = |it: &Change| hash(&(&it.key, &it.id, it.action(), it.marks(), it.differences()));
+        let mut parts: Vec<_> = changes.map(part).collect();
+        parts.sort_unstable();
+        Self(hex::encode(&hash(&(target, parts))[..6]))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl std::str::FromStr for Digest {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        Ok(Self(text.trim().to_ascii_lowercase()))
+    }
+}
+
+impl fmt::Display for Digest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
+
+fn hash(value: &impl Serialize) -> [u8; 32] {
+    Sha256::digest(serde_json::to_vec(value).expect("changes have text keys and no fallible values")).into()
+}

@@ -1,0 +1,51 @@
+//! Holds the provider's reply against what was sent. A 2xx is not taken on trust.
+
+use super::record::Accepted;
+use super::{
+    Applied, Change, Field, FieldChange, FieldSet, Fields, Ids, Operation, Presence, Remote, Rules,
+    differences, resolve_references,
+};
+
+/// What a reply has shown.
+pub struct Reply {
+    pub applied: Applied,
+    /// Fields that the provider is known to drop.
+    pub kept: Vec<FieldChange>,
+    /// Fields that it should have taken, and did not.
+    pub wrong: Vec<FieldChange>,
+}
+
+impl Reply {
+    /// `ids` are those of the objects that the change refers to.
+    pub fn read(rules: &dyn Rules, change: &Change, ids: &Ids, object: &Remote) -> Self {
+        let mut actual = object.content();
+        // Of two keys for one object, the least is the object's own.
+        resolve_references(&mut actual.fields, |id| {
+            ids.iter().filter(|(_, it)| *it == id).map(|(key, _)| key).min().cloned()
+        });
+        let sent = FieldSet::from_iter(change.sent());
+        let (wanted, before) = (Fields::default().after(change.sent()), change.remote().map(|it| &it.fields));
+        let mut short = differences(rules, change.key.kind, &wanted, &actual.fields, before);
+        short.retain(|it| sent.has(it.field));
+        let (kept, mut wrong): (Vec<_>, Vec<_>) =
+            short.into_iter().partition(|it| rules.may_keep(it.field, it.to.as_ref(), it.from.as_ref()));
+
+        let (mut accepted, written, makes_active) = match &change.operation {
+            Operation::Create { .. } | Operation::Replace(_) => {
+                (Accepted::starting_from(actual), FieldSet::ALL, Some(true))
+            }
+            Operation::Update(update) => {
+                (update.accepted.clone(), FieldSet::from_iter(&*change.differences()), update.makes_active)
+            }
+            Operation::Prune(_) => (Accepted::starting_from(actual), Field::Status.into(), Some(false)),
+        };
+        let contrary = |&active: &bool| object.presence == Presence::contrary_to(active);
+        wrong.extend(makes_active.filter(contrary).map(FieldChange::of_status));
+        if let Some(desired) = change.desired() {
+            accepted.witness(&desired.content, written.without(FieldSet::from_iter(&wrong)));
+        }
+        accepted.kept.retain(|&field, _| !sent.has(field));
+        accepted.kept.extend(kept.iter().map(|it| (it.field, it.from.clone())));
+        Self { applied: accepted.encode(), kept, wrong }
+    }
+}

@@ -1,0 +1,61 @@
+//! The planner's result.
+
+use std::collections::BTreeMap;
+
+use super::{Change, Digest, FieldSet, Ids, Note, Outcome, Record, Until};
+use crate::catalog::{Key, Target};
+
+#[derive(Debug, Default)]
+pub struct Plan {
+    /// Each change comes after those it waits for.
+    pub changes: Vec<Change>,
+    /// What it would take to undo the provider's edits that `on_drift` leaves. These are only shown.
+    pub(super) drift: Vec<Change>,
+    pub notes: Vec<Note>,
+    /// Every object in the account that is ours.
+    pub ids: Ids,
+    /// Corrections to the state that need no write to the account. `None` forgets a record.
+    pub bookkeeping: BTreeMap<Key, Option<Record>>,
+    /// For the gate, in a sandbox: the fields in which the listing showed each object as it is wanted.
+    pub(super) listed: Vec<(Key, FieldSet)>,
+    /// Objects of ours that are on sale or could be pruned, for the prune guard.
+    pub(super) owned: usize,
+}
+
+impl Plan {
+    pub fn reported(&self) -> impl Iterator<Item = &Change> {
+        self.changes.iter().chain(&self.drift)
+    }
+
+    /// Covers the changes that are not applied yet, so after a partial apply it is the next plan's digest.
+    pub fn digest(&self, target: &Target) -> Digest {
+        Digest::of(target, self.reported().filter(|change| change.outcome() != Outcome::Applied))
+    }
+
+    /// Leaves all the notes sorted, most urgent first.
+    pub fn add_notes(&mut self, notes: Vec<Note>) {
+        self.notes.extend(notes);
+        self.notes.sort_by(|a, b| {
+            (a.note_type, a.kind, &a.external_id, &a.id).cmp(&(b.note_type, b.kind, &b.external_id, &b.id))
+        });
+    }
+
+    pub fn approve(&mut self) {
+        self.changes.iter_mut().for_each(|change| change.release(Until::Approved));
+    }
+
+    /// The first change that the one at `position` waits for in vain.
+    pub fn blocker(&self, position: usize) -> Option<&Change> {
+        self.changes[position].after.iter().map(|&earlier| &self.changes[earlier]).find(|it| it.is_blocked())
+    }
+
+    /// Holds whatever waits for a held change. Call it once the holds are final.
+    pub fn hold_dependents(&mut self) {
+        for position in 0..self.changes.len() {
+            if let Some(blocker) = self.blocker(position).filter(|_| self.changes[position].is_planned()) {
+                let reason = format!("waits for {}", blocker.key);
+                self.changes[position].hold(Until::OtherGoes, reason);
+            }
+        }
+    }
+}
