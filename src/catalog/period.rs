@@ -10,10 +10,28 @@ named_enum! {
 }
 
 /// A billing cycle, a trial's length or payment terms.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Period {
     pub interval: Interval,
     pub frequency: u32,
+}
+
+impl Period {
+    /// The same length in one of two units, so that a year equals twelve months.
+    pub fn in_days_or_months(self) -> Self {
+        let (interval, times) = match self.interval {
+            Interval::Week => (Interval::Day, 7),
+            Interval::Year => (Interval::Month, 12),
+            Interval::Day | Interval::Month => (self.interval, 1),
+        };
+        Self { interval, frequency: self.frequency.saturating_mul(times) }
+    }
+
+    /// Roughly: a month counts as 30.
+    pub fn days(self) -> u64 {
+        let Self { interval, frequency } = self.in_days_or_months();
+        u64::from(frequency) * if interval == Interval::Month { 30 } else { 1 }
+    }
 }
 
 impl FromStr for Period {

@@ -82,6 +82,8 @@ impl fmt::Display for Quantity {
 pub struct CountryPrices(pub BTreeMap<Country, Money>);
 
 impl CountryPrices {
+    pub const NONE: &'static Self = &Self(BTreeMap::new());
+
     /// Countries that pay the same, ordered by their first country.
     pub fn grouped(&self) -> Vec<(Vec<Country>, Money)> {
         let mut groups: Vec<(Vec<Country>, Money)> = Vec::new();

@@ -103,8 +103,8 @@ impl Apply {
     pub async fn run(self, context: &Context) -> Result {
         let reviewed = self.plan.as_deref().map(SavedPlan::load).transpose()?.map(Arc::new);
         let mut job = Job::new(context, self.common).await?;
-        if let Some(saved) = &reviewed {
-            job.follow(saved)?;
+        if let Some((saved, path)) = reviewed.as_ref().zip(self.plan.as_ref()) {
+            job.follow(saved, path)?;
         }
         let mut request = Request { approvals: self.approve, reviewed, ..job.request() };
 
@@ -142,15 +142,27 @@ impl Apply {
             request.reviewed = Some(Arc::new(saved));
         }
 
-        let approvals = request.approvals.clone();
+        let (approvals, followed) = (request.approvals.clone(), request.reviewed.clone());
         let (report, _) =
             job.sweep(Request { mode: if self.dry_run { Mode::Plan } else { Mode::Apply }, ..request }).await;
+        if self.plan.is_some() && followed.is_some_and(|saved| is_spent(&saved, &report)) {
+            return Err(
+                "every account has moved as the plan says: it has been applied already; plan again".into()
+            );
+        }
         job.print(&report)?;
         if !approvals.is_empty() && report.targets.iter().any(|target| target.needs_approval) {
             output::warning(&"some held changes have another digest than was approved; review them again");
         }
         Ok(exit_code(&report))
     }
+}
+
+/// Whether the plan had changes, and earlier runs of it have made them all.
+fn is_spent(saved: &SavedPlan, report: &Report) -> bool {
+    let had_changes = |it: &Summary| saved.get(&it.target()).map(|then| &then.digest) != it.digest.as_ref();
+    report.targets.iter().all(|it| it.status == Standing::InSync && it.changes.is_empty())
+        && report.targets.iter().any(had_changes)
 }
 
 async fn confirmed(stop: &CancellationToken) -> Result<bool> {
@@ -177,6 +189,8 @@ struct Job<'a> {
     sellers: Vec<Seller>,
     source_error: Option<String>,
     carried_over: Vec<Summary>,
+    /// The file of the saved plan that is being followed.
+    following: Option<PathBuf>,
     stop: CancellationToken,
 }
 
@@ -190,6 +204,7 @@ impl<'a> Job<'a> {
             source_error: sellers.failure.map(|error| error.to_string()),
             sellers: sellers.found,
             carried_over: Vec::new(),
+            following: None,
             stop: stop_signal()?,
             context,
             common,
@@ -206,8 +221,9 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// Checks that the saved plan can be followed, and takes on its flags for the approval command.
-    fn follow(&mut self, saved: &SavedPlan) -> Result<()> {
+    /// Checks that the saved plan can be followed.
+    fn follow(&mut self, saved: &SavedPlan, path: &Path) -> Result<()> {
+        self.following = Some(path.into());
         let selection = self.common.narrowing.selection();
         let chosen: Vec<_> = saved.targets().iter().filter(|it| selection.includes(&it.target)).collect();
         for reviewed in &chosen {
@@ -217,11 +233,9 @@ impl<'a> Job<'a> {
                 .binary_search_by(|seller| seller.id.cmp(&target.seller))
                 .ok()
                 .map(|at| &self.sellers[at]);
-            let seller = seller.filter(|seller| seller.access(target.provider, target.environment).is_some());
-            let seller =
-                seller.ok_or_else(|| format!("the plan is for {target}, which the settings do not have"))?;
-            self.common.prune |= reviewed.policy.prune && !seller.policy.prune;
-            self.common.adopt |= reviewed.policy.adopt && !seller.policy.adopt;
+            if seller.is_none_or(|seller| seller.access(target.provider, target.environment).is_none()) {
+                return Err(format!("the plan is for {target}, which the settings do not have").into());
+            }
         }
         if chosen.is_empty() { Err("the saved plan has none of the chosen accounts".into()) } else { Ok(()) }
     }
@@ -250,6 +264,7 @@ impl<'a> Job<'a> {
         words.push(flag("seller", &targets.first().filter(|_| !digests.is_empty())?.seller));
         words.extend(narrowing.provider.map(|provider| flag("provider", provider.as_str())));
         words.extend(narrowing.environment.map(|environment| flag("environment", environment.as_str())));
+        words.extend(self.following.iter().map(|path| flag("plan", &path.to_string_lossy())));
         words.extend(prune.then(|| "--prune".into()).into_iter().chain(adopt.then(|| "--adopt".into())));
         words.extend(digests.iter().map(|digest| flag("approve", digest.as_str())));
         Some(words.join(" "))

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use super::record::Accepted;
 use super::value::joined;
-use super::{Desired, Field, FieldChange, Remote, RemoteId, Value};
+use super::{Desired, Field, FieldChange, FieldSet, Remote, RemoteId, Value};
 use crate::catalog::{Key, named_enum};
 
 /// It leaves the executor nothing to decide.
@@ -18,6 +18,10 @@ pub struct Change {
     pub cause: Cause,
     /// Positions in the plan of the changes that must succeed first.
     pub after: Vec<usize>,
+    /// The one among those that lets go of its code for this one, and is not to be made without it.
+    pub takes_name_from: Option<usize>,
+    /// The prices whose place it takes.
+    pub succeeds: Vec<Key>,
     /// Every reason for not sending it. Each has to be met on its own.
     holds: BTreeSet<(Until, String)>,
     pub ending: Option<Ending>,
@@ -134,8 +138,18 @@ impl Claim {
 
 impl Change {
     pub(super) fn new(key: &Key, operation: Operation, cause: Cause) -> Self {
-        let (after, holds, ending) = Default::default();
-        let mut change = Self { key: key.clone(), id: None, operation, cause, after, holds, ending };
+        let (after, takes_name_from, succeeds, holds, ending) = Default::default();
+        let mut change = Self {
+            key: key.clone(),
+            id: None,
+            operation,
+            cause,
+            after,
+            takes_name_from,
+            succeeds,
+            holds,
+            ending,
+        };
         change.id = change.remote().map(|remote| remote.id.clone());
         change
     }
@@ -192,6 +206,26 @@ impl Change {
                 status.into_iter().chain(update.fields.iter().cloned()).collect()
             }
         }
+    }
+
+    pub(super) fn differing(&self) -> FieldSet {
+        FieldSet::from_iter(&*self.differences())
+    }
+
+    /// What it takes to put the object back as it was, once this change has made it `now`.
+    pub fn reversed(&self, now: Remote) -> Option<Self> {
+        let Operation::Update(update) = &self.operation else { return None };
+        let back =
+            |it: &FieldChange| FieldChange { field: it.field, from: it.to.clone(), to: it.from.clone() };
+        let reverse = Update {
+            desired: Desired { content: update.accepted.content.clone(), ..update.desired.clone() },
+            remote: now,
+            makes_active: update.makes_active.map(|active| !active),
+            fields: update.fields.iter().map(back).collect(),
+            mark: false,
+            ..*update.clone()
+        };
+        Some(Self::new(&self.key, Operation::Update(Box::new(reverse)), self.cause))
     }
 
     /// The fields to send. The status has calls of its own.

@@ -1,5 +1,6 @@
 //! Compares one desired object with its remote, field by field.
 
+use chrono::{DateTime, Utc};
 use serde::Serialize;
 
 use super::object::status;
@@ -23,6 +24,14 @@ pub trait Rules: Sync {
 
     /// Why this object must stay active, if it must.
     fn archive_obstacle(&self, _remote: &Remote) -> Option<&'static str> {
+        None
+    }
+
+    /// When a discount with these fields ends.
+    fn expiry(&self, fields: &Fields) -> Option<DateTime<Utc>>;
+
+    /// What it means for buyers that `actual` stays, where leaving this field out of the catalog cannot remove it.
+    fn lingering(&self, _field: Field, _actual: &Fields) -> Option<String> {
         None
     }
 

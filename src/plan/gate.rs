@@ -69,14 +69,15 @@ impl Plan {
         let mut verdicts: HashMap<_, _> = listed.collect();
         for change in &self.changes {
             let verdict = verdicts.entry(&change.key).or_default();
-            let differing = || FieldSet::from_iter(&*change.differences());
             match change.outcome() {
                 Outcome::Planned if !is_dry_run => {}
                 Outcome::Applied | Outcome::Planned if change.creates() => verdict.accepted = FieldSet::ALL,
-                Outcome::Applied | Outcome::Planned => verdict.accepted = verdict.accepted.with(differing()),
+                Outcome::Applied | Outcome::Planned => {
+                    verdict.accepted = verdict.accepted.with(change.differing())
+                }
                 // Which field a new object was refused for is not known.
                 Outcome::Failed if change.remote().is_none() => {}
-                Outcome::Failed => verdict.refused = differing(),
+                Outcome::Failed => verdict.refused = change.differing(),
                 Outcome::Held | Outcome::Skipped => {}
             }
         }
@@ -122,7 +123,7 @@ fn recorded_as(record: Option<&Record>, content: &Content) -> FieldSet {
 
 /// The fields whose values the change decides.
 fn at_stake(change: &Change, policy: &Policy) -> FieldSet {
-    let differing = FieldSet::from_iter(&*change.differences());
+    let differing = change.differing();
     if change.creates() {
         // What a new object lacks counts as well: without its `restrict_to`, a discount is another.
         let compared = FieldSet::ALL.iter().filter(|&field| !policy.ignores(change.key.kind, field));

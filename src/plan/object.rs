@@ -37,6 +37,9 @@ impl fmt::Display for RemoteId {
 pub struct Content {
     pub active: bool,
     pub fields: Fields,
+    /// For a price, where the provider has no field that tells its product.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub product: Option<Key>,
 }
 
 impl Content {
@@ -70,7 +73,7 @@ pub struct Desired {
 impl Desired {
     pub fn new(key: Key, active: bool, fields: Fields) -> Self {
         let (identity, pin, aliases, refusal) = Default::default();
-        Self { key, content: Content { active, fields }, identity, pin, aliases, refusal }
+        Self { key, content: Content { active, fields, product: None }, identity, pin, aliases, refusal }
     }
 
     /// Whether the account itself, without any record, says that `remote` is this object.
@@ -100,6 +103,7 @@ pub struct Remote {
     /// See [`Desired::identity`].
     pub identity: Option<String>,
     pub created_at: Option<DateTime<Utc>>,
+    pub updated_at: Option<DateTime<Utc>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -119,7 +123,7 @@ impl Presence {
 
 impl Remote {
     pub(super) fn content(&self) -> Content {
-        Content { active: self.presence != Presence::Archived, fields: self.fields.clone() }
+        Content { active: self.presence != Presence::Archived, fields: self.fields.clone(), product: None }
     }
 
     pub fn is_active(&self) -> bool {

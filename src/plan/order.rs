@@ -7,76 +7,99 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 
 use super::object::our_references;
-use super::{Action, Cause, Change, Note, NoteType, Plan, Remote, Rules, Until, Value};
+use super::{Action, Cause, Change, Inputs, Note, NoteType, Plan, Remote, Until, Value};
 use crate::catalog::{Key, Kind};
 
-pub(super) fn arrange(plan: &mut Plan, rules: &dyn Rules, remotes: &[Remote]) {
-    plan.changes.sort_by_cached_key(|change| {
+/// The order that holds where nothing waits for anything: what is added, and then what is taken away.
+pub(super) fn by_kind(changes: &mut [Change]) {
+    changes.sort_by_cached_key(|change| {
         let rank = change.key.kind as i8;
         if change.archives() { (true, -rank) } else { (false, rank) }
     });
+}
+
+/// Keeps the waits that the changes have already.
+pub(super) fn arrange(plan: &mut Plan, inputs: &Inputs, remotes: &[Remote]) {
     wait_for_references(&mut plan.changes);
     for &kind in Kind::ALL {
-        wait_for_unique_names(plan, rules, kind, remotes);
+        wait_for_unique_names(plan, inputs, kind, remotes);
     }
     sort_by_waits(plan);
 }
 
 fn wait_for_references(changes: &mut [Change]) {
-    let position: HashMap<&Key, usize> =
-        changes.iter().enumerate().map(|(at, change)| (&change.key, at)).collect();
+    let position: HashMap<&Key, usize> = changes.iter().map(|change| &change.key).zip(0..).collect();
     let mut waits = Vec::new();
     for (at, change) in changes.iter().enumerate() {
-        let wanted =
-            || change.desired().into_iter().flat_map(|desired| our_references(&desired.content.fields));
+        let wanted = || change.desired().into_iter().flat_map(|it| our_references(&it.content.fields));
         let present = change.remote().into_iter().flat_map(|remote| our_references(&remote.fields));
         let with_position = |key| position.get(key).map(|&other| (other, &changes[other]));
         for (other, dependency) in wanted().filter_map(with_position) {
             // A repair stands on its own: a wrong price must not wait for a new product description.
-            let independent = dependency.action() == Action::Update && change.cause == Cause::Remote;
-            if !dependency.archives() && !independent {
+            let may_go_first = change.cause == Cause::Remote || dependency.after.contains(&at);
+            if !(dependency.archives() || (dependency.action() == Action::Update && may_go_first)) {
                 waits.push((at, other));
             }
         }
         let referred = wanted().chain(present).filter_map(with_position);
         waits.extend(referred.filter(|(_, it)| it.archives()).map(|(other, _)| (other, at)));
     }
-    waits.sort_unstable();
-    waits.dedup();
-    for (later, earlier) in waits {
-        changes[later].after.push(earlier);
-    }
+    waits.into_iter().for_each(|(later, earlier)| changes[later].after.push(earlier));
 }
 
-fn wait_for_unique_names(plan: &mut Plan, rules: &dyn Rules, kind: Kind, remotes: &[Remote]) {
-    let Some(field) = rules.unique_field(kind) else { return };
+fn wait_for_unique_names(plan: &mut Plan, inputs: &Inputs, kind: Kind, remotes: &[Remote]) {
+    let Some(field) = inputs.rules.unique_field(kind) else { return };
     // Whether an archived holder still reserves its name is for the provider to say, when we try.
     let active = remotes.iter().filter(|remote| remote.kind == kind && remote.is_active());
     let holders: HashMap<_, _> =
-        active.filter_map(|it| Some((it.fields.text(field)?.to_lowercase(), it))).collect();
-    let releases: HashMap<_, _> = (plan.changes.iter().enumerate())
-        .filter(|(_, it)| it.archives() || it.new_value(field).is_some())
-        .filter_map(|(at, change)| Some((change.id.clone()?, at)))
-        .collect();
+        active.filter_map(|it| Some((it.fields.text(field)?.to_lowercase(), &it.id))).collect();
+    let changes: HashMap<_, _> =
+        plan.changes.iter().zip(0..).filter_map(|(change, at)| Some((change.id.clone()?, at))).collect();
+    let guards_gaps = kind == Kind::Discount && inputs.policies().any(|it| it.guards.gaps);
 
-    for change in plan.changes.iter_mut().filter(|change| change.key.kind == kind && change.is_planned()) {
-        let Some(Value::Text(name)) = change.new_value(field) else { continue };
-        let holder =
-            holders.get(&name.to_lowercase()).filter(|holder| Some(&holder.id) != change.id.as_ref());
-        let Some(holder) = holder else { continue };
-        if let Some(&release) = releases.get(&holder.id) {
-            change.after.push(release);
-        } else {
-            let reason =
-                format!("the {field} `{name}` is taken by {}; change it on one of the two", holder.id);
-            plan.notes.push(Note::about(NoteType::Conflict, &change.key, Some(&holder.id), &reason));
-            change.hold(Until::Resolved, reason);
+    for at in 0..plan.changes.len() {
+        let taker = &plan.changes[at];
+        let name = (taker.key.kind == kind).then(|| taker.new_value(field)).flatten();
+        let Some(Value::Text(name)) = name else { continue };
+        let Some(&holder) = holders.get(&name.to_lowercase()).filter(|&&id| Some(id) != taker.id.as_ref())
+        else {
+            continue;
+        };
+        let is_renamed = |&giver: &usize| plan.changes[giver].new_value(field).is_some();
+        let giver = changes.get(holder).copied().filter(|it| is_renamed(it) || plan.changes[*it].archives());
+        let refusal = match giver {
+            None if taker.is_held(Until::Resolved) => None,
+            None => Some(format!("the {field} `{name}` is taken by {holder}; change it on one of the two")),
+            Some(giver) if guards_gaps && !is_renamed(&giver) => Some(format!(
+                "the {field} `{name}` is that of {old}, which may keep it once it is archived, and then nobody \
+                 could redeem it. If this is the same {kind}, add `adopt: {{{environment}: {holder}}}`; if not, \
+                 keep {old} in the catalog with another {field} and `status: archived`",
+                old = plan.changes[giver].key,
+                environment = inputs.environment,
+            )),
+            Some(_) => None,
+        };
+        if let Some(giver) = giver {
+            if plan.changes[giver].archives() {
+                // It cannot wait for this successor, and is taken back instead if that fails.
+                plan.changes[giver].after.retain(|&earlier| earlier != at);
+            }
+            plan.changes[at].after.push(giver);
+            plan.changes[at].takes_name_from = Some(giver).filter(|_| guards_gaps);
+        }
+        if let Some(reason) = refusal {
+            plan.notes.push(Note::about(NoteType::Conflict, &plan.changes[at].key, Some(holder), &reason));
+            plan.changes[at].hold(Until::Resolved, reason);
         }
     }
 }
 
 /// A topological sort that otherwise keeps the present order.
 fn sort_by_waits(plan: &mut Plan) {
+    for change in &mut plan.changes {
+        change.after.sort_unstable();
+        change.after.dedup();
+    }
     let mut waiting: Vec<_> = plan.changes.iter().map(|change| change.after.len()).collect();
     let mut waiters = vec![Vec::new(); waiting.len()];
     for (later, change) in plan.changes.iter().enumerate() {
@@ -95,8 +118,8 @@ fn sort_by_waits(plan: &mut Plan) {
     }
     for at in (0..waiting.len()).filter(|&at| waiting[at] > 0) {
         let change = &mut plan.changes[at];
-        let reason = "waits for a swap of codes or names, which cannot be made in one step; \
-                      give one of them a temporary value, apply, then set the final one";
+        let reason = "waits in a circle of changes, such as a swap of codes or names, which cannot be made in one \
+                      step; give one of them a temporary value, apply, then set the final one";
         plan.notes.push(Note::about(NoteType::Conflict, &change.key, change.id.as_ref(), reason));
         change.hold(Until::Resolved, reason);
         change.after.clear();
@@ -108,7 +131,11 @@ fn sort_by_waits(plan: &mut Plan) {
     let mut changes: Vec<_> = plan.changes.drain(..).zip(&new_position).collect();
     changes.sort_by_cached_key(|(_, new)| **new);
     for (mut change, _) in changes {
-        change.after.iter_mut().for_each(|earlier| *earlier = new_position[*earlier]);
+        change
+            .after
+            .iter_mut()
+            .chain(&mut change.takes_name_from)
+            .for_each(|earlier| *earlier = new_position[*earlier]);
         plan.changes.push(change);
     }
 }

@@ -5,9 +5,13 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Deref;
 use std::sync::Arc;
 
+use chrono::{DateTime, Utc};
+
 use super::matching::{Match, Matches, match_all};
 use super::object::our_references;
+use super::offers::Offers;
 use super::reconcile::reconcile;
+use super::succession::Succession;
 use super::{
     Applied, Cause, Change, Desired, Field, FieldChange, FieldSet, Fields, Note, NoteType, Operation, Plan,
     Policy, Record, Records, Remote, RemoteId, Rules, Until, Value, guards, order, references,
@@ -22,7 +26,10 @@ pub struct Inputs<'a> {
     /// Whether another owner is known to be a different catalog, and not this one under an earlier name.
     pub is_neighbour: &'a (dyn Fn(&str) -> bool + Sync),
     pub environment: Environment,
+    pub now: DateTime<Utc>,
     pub policy: &'a Policy,
+    /// Today's policy, where `policy` is that of a saved plan. Whatever either one holds is held.
+    pub present_policy: Option<&'a Policy>,
     pub rules: &'a dyn Rules,
     pub desired: &'a [Desired],
     /// Desired objects that this particular account cannot hold, and why.
@@ -30,6 +37,16 @@ pub struct Inputs<'a> {
     pub records: &'a Records,
     /// False for a plan that is only to be shown, which can do without [`Plan::bookkeeping`].
     pub keeps_books: bool,
+}
+
+impl Inputs<'_> {
+    pub(super) fn policies(&self) -> impl Iterator<Item = &Policy> {
+        std::iter::once(self.policy).chain(self.present_policy)
+    }
+
+    pub(super) fn has_expired(&self, fields: &Fields) -> bool {
+        self.rules.expiry(fields).is_some_and(|end| end <= self.now)
+    }
 }
 
 /// `remotes` must be the whole account: whatever is not among them will be created.
@@ -43,29 +60,40 @@ pub fn plan(inputs: &Inputs, mut remotes: Vec<Remote>) -> Plan {
             Match::Missing => context.missing(desired),
             Match::Ours(at) => reconcile(&context, desired, &remotes[*at], false),
             Match::Adoptable(at) => reconcile(&context, desired, &remotes[*at], true),
+            Match::Conflict { .. } if inputs.has_expired(&desired.content.fields) => context.missing(desired),
             Match::Conflict { with, reason, until } => {
                 context.conflict(desired, with.map(|at| &remotes[at]), *until, reason)
             }
         };
-        if let Match::Ours(at) = found {
-            plan.owned +=
-                usize::from(remotes[*at].is_active() && (desired.content.active || finding.change.is_some()));
-        }
         plan.take_in(finding, &desired.aliases, inputs);
     }
     for (key, &at) in &matches.orphans {
-        let finding = context.orphan(key, &remotes[at]);
-        plan.owned += usize::from(finding.change.is_some());
-        plan.take_in(finding, &[], inputs);
+        plan.take_in(context.orphan(key, &remotes[at]), &[], inputs);
     }
     plan.note_bystanders(&matches, &remotes);
 
-    order::arrange(&mut plan, inputs.rules, &remotes);
-    guards::review(&mut plan, inputs.policy, inputs.environment);
+    if !plan.changes.is_empty() {
+        order::by_kind(&mut plan.changes);
+        guard(&mut plan.changes, inputs, &remotes, &matches);
+        order::arrange(&mut plan, inputs, &remotes);
+    }
     if inputs.keeps_books {
         plan.forget_stale_records(inputs.records);
     }
     plan
+}
+
+fn guard(changes: &mut [Change], inputs: &Inputs, remotes: &[Remote], matches: &Matches) {
+    let offers = Offers::of(inputs, remotes, matches, changes);
+    let succession = Succession::among(&offers);
+    let reviews: Vec<_> = inputs
+        .policies()
+        .map(|policy| guards::review(&offers, &succession, policy, inputs.environment))
+        .collect();
+    let swaps: Vec<_> =
+        succession.swapped().filter_map(|(old, new)| Some((new.change?.0, old.key()?.clone()))).collect();
+    reviews.into_iter().for_each(|review| review.impose_on(changes));
+    swaps.into_iter().for_each(|(position, old)| changes[position].succeeds.push(old));
 }
 
 /// All that planning one object has come to.
@@ -147,14 +175,16 @@ impl<'a> Context<'a> {
         self.inputs.records.get(key).filter(|record| record.id == remote.id)
     }
 
-    pub fn record(&self, key: &Key, remote: &Remote, active: bool, applied: Option<Applied>) -> Record {
+    pub fn record(&self, key: &Key, remote: &Remote, is_wanted: bool, applied: Option<Applied>) -> Record {
         // Until it is marked anew, the record must keep vouching for the owner that the object names.
         let owner = match &remote.marker {
             Some(marker) if marker.owner != self.owner => marker.owner.as_str().into(),
             _ => self.shared_owner.clone(),
         };
-        let created_at = self.record_of(key, remote).and_then(|old| old.created_at);
-        Record { id: remote.id.clone(), active, owner, applied, created_at }
+        let (old, active) = (self.record_of(key, remote), remote.is_active());
+        let is_succeeded = active && !is_wanted && old.is_some_and(|old| old.is_succeeded);
+        let created_at = old.and_then(|old| old.created_at);
+        Record { id: remote.id.clone(), active, owner, applied, created_at, is_succeeded }
     }
 
     fn creation(&self, desired: &Desired) -> Change {
@@ -168,6 +198,15 @@ impl<'a> Context<'a> {
         let mut finding = Finding::about(&desired.key, None);
         if !desired.content.active {
             finding.shown = Field::Status.into();
+            return finding;
+        }
+        if self.has_expired(&desired.content.fields) {
+            finding.note(
+                NoteType::Warning,
+                "not created: it has expired already; remove it, or give it a later `expires_at`",
+            );
+            // Sandbox can never try it, and must not keep live from ending its own.
+            finding.shown = FieldSet::ALL;
             return finding;
         }
         let change = self.creation(desired);
@@ -192,7 +231,7 @@ impl<'a> Context<'a> {
     fn orphan(&self, key: &Key, remote: &Remote) -> Finding {
         let mut finding = Finding::about(key, Some(remote));
         let applied = self.record_of(key, remote).and_then(|record| record.applied.clone());
-        finding.record = self.keeps_books.then(|| self.record(key, remote, remote.is_active(), applied));
+        finding.record = self.keeps_books.then(|| self.record(key, remote, false, applied));
         match self.archive_obstacle(key, remote) {
             _ if !remote.is_active() => finding.shown = Field::Status.into(),
             None if self.policy.prune => {
@@ -217,7 +256,8 @@ impl Plan {
         for alias in aliases.iter().filter(|alias| change.is_none() || inputs.records.contains_key(alias)) {
             self.ids.extend(id.clone().map(|id| (alias.clone(), id)));
             if let Some(record) = record.as_ref().filter(|_| change.is_none()) {
-                self.keep(alias, Record { applied: None, ..record.clone() }, inputs.records);
+                let created_at = inputs.records.get(alias).and_then(|old| old.created_at);
+                self.keep(alias, Record { applied: None, created_at, ..record.clone() }, inputs.records);
             }
         }
         if let Some(record) = record {
@@ -233,11 +273,7 @@ impl Plan {
     }
 
     fn keep(&mut self, key: &Key, record: Record, records: &Records) {
-        let is_news = |old: &Record| {
-            (&old.id, old.active, &old.owner, &old.applied)
-                != (&record.id, record.active, &record.owner, &record.applied)
-        };
-        if records.get(key).is_none_or(is_news) {
+        if records.get(key) != Some(&record) {
             self.bookkeeping.insert(key.clone(), Some(record));
         }
     }

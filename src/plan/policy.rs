@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::Field;
+use super::{Field, Threshold};
 use crate::catalog::{Kind, named_enum};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -25,16 +25,24 @@ named_enum! {
     pub enum OnDrift { Repair = "repair", Report = "report" }
 }
 
-/// See `guards.rs` for what each one holds.
+/// See `guards/` for what each one holds. A saved plan from before a guard has it off, and the settings decide.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Guards {
     pub prune_count: usize,
-    pub prune_percent: usize,
+    pub prune_percent: Threshold,
     pub prune_everything: bool,
-    pub price_factor: u64,
+    pub price_factor: Threshold,
+    #[serde(default)]
+    pub discount_percent: Threshold,
     pub free: bool,
     pub currency: bool,
     pub billing_cycle: bool,
+    #[serde(default)]
+    pub gaps: bool,
+    #[serde(default)]
+    pub others: bool,
+    #[serde(default)]
+    pub unproven: bool,
 }
 
 /// A field that is set on create and then left alone: `product.image_url`.

@@ -5,8 +5,8 @@ use super::planner::{Context, Finding, NOTHING_TO_DISCOUNT, restricts_to_nothing
 use super::record::Accepted;
 use super::value::joined;
 use super::{
-    Applied, Cause, Change, Claim, Desired, Ending, Field, FieldChange, FieldSet, NoteType, OnDrift,
-    Operation, Presence, Record, Remote, Replacement, Update,
+    Applied, Cause, Change, Claim, Desired, Ending, Field, FieldChange, FieldSet, Fields, Likeness, NoteType,
+    OnDrift, Operation, Presence, Record, Remote, Replacement, Update,
 };
 use crate::catalog::Kind;
 
@@ -30,6 +30,8 @@ struct Differences {
     ignored: Vec<FieldChange>,
     /// Those that cannot be written, or not at present.
     postponed: Vec<FieldChange>,
+    /// Values that we set and the catalog has dropped, but that cannot be removed, each with what that means.
+    lingering: Vec<(Field, String)>,
     /// Set if the object cannot be written to at all.
     obstacle: Option<String>,
 }
@@ -37,7 +39,7 @@ struct Differences {
 impl Differences {
     /// The fields in which the account shows what is wanted, as far as it ever will.
     fn shown(&self) -> FieldSet {
-        let Self { to_write, drift, kept: _, ignored, postponed, obstacle: _ } = self;
+        let Self { to_write, drift, kept: _, ignored, postponed, lingering: _, obstacle: _ } = self;
         FieldSet::ALL.without([to_write, drift, ignored, postponed].into_iter().flatten().collect())
     }
 }
@@ -114,15 +116,28 @@ impl Pair<'_> {
             };
             fate.push(change);
         }
+        all.lingering = self.lingering(&actual.after(&all.to_write));
         all.obstacle = self.obstacle(&all.to_write);
         // That it is on its way out is no reason to replace it, or to be stopped by it.
-        let is_leaving = self.makes_active(&all.to_write) == Some(false);
+        let is_leaving = self.makes_active(&all.to_write) == Some(false) || context.has_expired(&wanted);
         let is_simple = |field| {
             field == Field::Status || (self.desired.refusal.is_none() && self.edit(field) == Edit::InPlace)
         };
         let waits = |it: &mut FieldChange| all.obstacle.is_some() || (is_leaving && !is_simple(it.field));
         all.postponed = all.to_write.extract_if(.., waits).collect();
         all
+    }
+
+    fn lingering(&self, actual: &Fields) -> Vec<(Field, String)> {
+        let Self { context, desired: Desired { key, content, .. }, last, .. } = self;
+        let dropped = last.iter().flat_map(|it| it.content.fields.iter()).filter(|&(field, ours)| {
+            let stays =
+                || context.rules.compare(key.kind, field, Some(ours), actual.get(field)) == Likeness::Same;
+            content.active
+                && content.fields.get(field).is_none()
+                && (actual.get(field) == Some(ours) || stays())
+        });
+        dropped.filter_map(|(field, _)| Some((field, context.rules.lingering(field, actual)?))).collect()
     }
 
     fn makes_active(&self, changes: &[FieldChange]) -> Option<bool> {
@@ -145,8 +160,16 @@ impl Pair<'_> {
     }
 
     fn warnings(&self, differences: &Differences) -> impl Iterator<Item = String> {
-        let obstacle = differences.obstacle.clone().filter(|_| !differences.postponed.is_empty());
-        differences.kept.iter().map(FieldChange::describe_as_kept).chain(obstacle)
+        let Differences { kept, lingering, postponed, obstacle, .. } = differences;
+        let expired = self.context.has_expired(&self.desired.content.fields).then(|| {
+            format!(
+                "differs in {}, but has expired, and so is not made anew",
+                joined(postponed.iter().map(|it| it.field), ", ")
+            )
+        });
+        let postponement = obstacle.clone().or(expired).filter(|_| !postponed.is_empty());
+        let lingering = lingering.iter().map(|(_, warning)| warning.clone());
+        kept.iter().map(FieldChange::describe_as_kept).chain(lingering).chain(postponement)
     }
 
     fn drift(&self, differences: &Differences) -> Option<Change> {
@@ -207,15 +230,24 @@ impl Pair<'_> {
         if !std::mem::replace(&mut accepted.seen, true) {
             accepted.witness(&self.remote.content(), differences.ignored.iter().collect());
         }
-        accepted.witness(&self.desired.content, differences.shown());
+        // What lingers stays in the record, so that the warning lasts as long as it does.
+        let lingering = differences.lingering.iter().map(|(field, _)| *field).collect();
+        accepted.witness(&self.desired.content, differences.shown().without(lingering));
         accepted.kept.retain(|&field, _| differences.kept.iter().any(|it| it.field == field));
         accepted
     }
 
     /// `None` leaves the state as it is.
     fn record(&self, differences: &Differences, is_pending: bool) -> Option<Record> {
-        // A record would make it ours, which it is only once the change has gone through.
-        if !self.context.keeps_books || (is_pending && self.claim != Claim::Proved) {
+        // A record would make it ours, which it is only once it has the catalog's terms.
+        let is_proved = match self.claim {
+            Claim::Proved => true,
+            Claim::Pinned | Claim::LookAlike => !is_pending,
+            Claim::Presumed => {
+                !is_pending && !differences.postponed.iter().any(|it| it.field.is_term(self.desired.key.kind))
+            }
+        };
+        if !self.context.keeps_books || !is_proved {
             return None;
         }
         let applied = match &self.last {
@@ -224,7 +256,8 @@ impl Pair<'_> {
             None if is_pending => None,
             _ => Some(self.accepted(differences).encode()),
         };
-        let sellable = self.remote.is_active() && (self.desired.content.active || is_pending);
-        Some(self.context.record(&self.desired.key, self.remote, sellable, applied))
+        let record =
+            self.context.record(&self.desired.key, self.remote, self.desired.content.active, applied);
+        Some(Record { active: record.active && (self.desired.content.active || is_pending), ..record })
     }
 }

@@ -21,6 +21,8 @@ pub struct Record {
     pub applied: Option<Applied>,
     /// Set if we created it. While that is recent, not finding it proves nothing.
     pub created_at: Option<DateTime<Utc>>,
+    /// It is no longer wanted, and another price has taken its place.
+    pub is_succeeded: bool,
 }
 
 /// For each field, the last of the catalog's values that the account was seen to hold.
@@ -43,6 +45,7 @@ impl Accepted {
 
     /// Takes in that the account showed these fields as `content` has them. The others stay as last seen.
     pub fn witness(&mut self, content: &Content, shown: FieldSet) {
+        self.content.product = content.product.clone();
         for field in shown.iter() {
             match field {
                 Field::Status => self.content.active = content.active,

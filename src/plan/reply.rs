@@ -34,9 +34,7 @@ impl Reply {
             Operation::Create { .. } | Operation::Replace(_) => {
                 (Accepted::starting_from(actual), FieldSet::ALL, Some(true))
             }
-            Operation::Update(update) => {
-                (update.accepted.clone(), FieldSet::from_iter(&*change.differences()), update.makes_active)
-            }
+            Operation::Update(update) => (update.accepted.clone(), change.differing(), update.makes_active),
             Operation::Prune(_) => (Accepted::starting_from(actual), Field::Status.into(), Some(false)),
         };
         let contrary = |&active: &bool| object.presence == Presence::contrary_to(active);

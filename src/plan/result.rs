@@ -18,8 +18,6 @@ pub struct Plan {
     pub bookkeeping: BTreeMap<Key, Option<Record>>,
     /// For the gate, in a sandbox: the fields in which the listing showed each object as it is wanted.
     pub(super) listed: Vec<(Key, FieldSet)>,
-    /// Objects of ours that are on sale or could be pruned, for the prune guard.
-    pub(super) owned: usize,
 }
 
 impl Plan {
@@ -49,12 +47,25 @@ impl Plan {
         self.changes[position].after.iter().map(|&earlier| &self.changes[earlier]).find(|it| it.is_blocked())
     }
 
-    /// Holds whatever waits for a held change. Call it once the holds are final.
+    /// Holds whatever waits for a held change, or would give up its code for one. Call it once the holds are final.
     pub fn hold_dependents(&mut self) {
-        for position in 0..self.changes.len() {
-            if let Some(blocker) = self.blocker(position).filter(|_| self.changes[position].is_planned()) {
-                let reason = format!("waits for {}", blocker.key);
-                self.changes[position].hold(Until::OtherGoes, reason);
+        let mut from = 0;
+        while from < self.changes.len() {
+            for position in std::mem::replace(&mut from, usize::MAX)..self.changes.len() {
+                if let Some(blocker) = self.blocker(position).filter(|_| self.changes[position].is_planned())
+                {
+                    let reason = format!("waits for {}", blocker.key);
+                    self.changes[position].hold(Until::OtherGoes, reason);
+                }
+                let taker = &self.changes[position];
+                if let Some(giver) =
+                    taker.takes_name_from.filter(|&it| taker.is_blocked() && self.changes[it].is_planned())
+                {
+                    let reason = format!("waits for {}, which is to take over its code", taker.key);
+                    self.changes[giver].hold(Until::OtherGoes, reason);
+                    // It stands earlier in the plan, so those that wait for it have been passed already.
+                    from = from.min(giver);
+                }
             }
         }
     }

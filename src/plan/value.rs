@@ -139,7 +139,7 @@ pub enum Value {
 }
 
 /// Another object. Providers read references as ids, and the planner names those that are ours.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Reference {
     Ours(Key),
@@ -147,6 +147,25 @@ pub enum Reference {
 }
 
 impl Value {
+    /// A [`Field::Duration`] is one of these two, or a count of billing periods.
+    pub const ONCE: Self = Self::Text(Cow::Borrowed("single_use"));
+    pub const FOREVER: Self = Self::Text(Cow::Borrowed("forever"));
+
+    pub(super) fn amounts(&self) -> &[Money] {
+        match self {
+            Self::Money(money) => std::slice::from_ref(money),
+            Self::Amounts(amounts) => amounts,
+            _ => &[],
+        }
+    }
+
+    pub(super) fn as_trial(&self) -> Option<&Trial> {
+        match self {
+            Self::Trial(trial) => Some(trial),
+            _ => None,
+        }
+    }
+
     pub fn as_text(&self) -> Option<&str> {
         match self {
             Self::Text(text) => Some(text),
@@ -237,6 +256,20 @@ impl Fields {
 
     pub fn text(&self, field: Field) -> Option<&str> {
         self.get(field)?.as_text()
+    }
+
+    pub(super) fn amounts(&self, field: Field) -> &[Money] {
+        self.get(field).map_or(&[], Value::amounts)
+    }
+
+    pub(super) fn reference(&self, field: Field) -> Option<&Reference> {
+        self.get(field)?.references().next()
+    }
+
+    /// The fields in which the two are not exactly equal.
+    pub(super) fn unlike(&self, other: &Self) -> FieldSet {
+        let all = self.iter().chain(other.iter()).map(|(field, _)| field);
+        all.filter(|&field| self.get(field) != other.get(field)).collect()
     }
 
     pub fn with(self, field: Field, value: impl Into<Value>) -> Self {

@@ -13,7 +13,7 @@ use serde::Deserialize;
 use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use crate::catalog::TaxCategory;
-use crate::plan::{IgnoredField, LivePolicy, OnDrift};
+use crate::plan::{IgnoredField, LivePolicy, OnDrift, Threshold};
 use crate::source::{FileOptions, Queries};
 
 /// Every table takes only its own keys, and every key is optional.
@@ -120,17 +120,26 @@ tables! {
         /// A prune of more than this many objects, if it is also over prune_percent. Default: 2.
         pub prune_count: Option<usize>,
         /// Default: 30.
-        pub prune_percent: Option<usize>,
-        /// A prune of everything that we own. Default: true.
+        #[schemars(with = "Option<f64>")]
+        pub prune_percent: Option<Threshold>,
+        /// A prune of everything that we own or sell; on live, also an archive of the last price. Default: true.
         pub prune_everything: Option<bool>,
-        /// A live price that moves this many times or more; 0 turns it off. Default: 10.
-        pub price_factor: Option<u64>,
-        /// A live price that becomes free, or a discount that becomes 100%. Default: true.
+        /// A live amount, or a trial's length, that moves this many times or more; 0 turns it off. Default: 10.
+        pub price_factor: Option<Factor>,
+        /// A live discount that takes this much or more off a price, and deepens or widens; 0 turns it off. Default: 75.
+        pub discount_percent: Option<Depth>,
+        /// A live amount that becomes nothing, or a discount that becomes 100%. Default: true.
         pub free: Option<bool>,
         /// A live price that changes currency. Default: true.
         pub currency: Option<bool>,
         /// A live price that changes its billing cycle. Default: true.
         pub billing_cycle: Option<bool>,
+        /// An archive or a prune, until its successor is on sale. Default: true.
+        pub gaps: Option<bool>,
+        /// An archive or a prune of what somebody else's object depends on. Default: true.
+        pub others: Option<bool>,
+        /// A change of terms to a live object that only its code shows to be ours. Default: true.
+        pub unproven: Option<bool>,
     }
 
     pub struct Daemon {
@@ -199,6 +208,41 @@ impl TryFrom<String> for Span {
         span.map(Self).ok_or_else(|| {
             "expected a time of up to a year with its unit, such as \"500ms\" or \"6h\"".into()
         })
+    }
+}
+
+/// 0, or a number from 1 up, such as 1.5.
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(try_from = "Threshold")]
+#[schemars(with = "f64")]
+pub struct Factor(pub Threshold);
+
+impl TryFrom<Threshold> for Factor {
+    type Error = &'static str;
+
+    fn try_from(factor: Threshold) -> Result<Self, Self::Error> {
+        match factor.is_on() && factor < 1.into() {
+            true => Err(
+                "a factor counts moves both up and down, so write 1 or more (1.5 holds a rise of 50%), or 0 to turn it off",
+            ),
+            false => Ok(Self(factor)),
+        }
+    }
+}
+
+/// A percentage, from 0 to 100.
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(try_from = "Threshold")]
+#[schemars(with = "f64")]
+pub struct Depth(pub Threshold);
+
+impl TryFrom<Threshold> for Depth {
+    type Error = &'static str;
+
+    fn try_from(percent: Threshold) -> Result<Self, Self::Error> {
+        (percent <= 100.into())
+            .then_some(Self(percent))
+            .ok_or("expected a percentage of up to 100, or 0 to turn it off")
     }
 }
 

@@ -1,8 +1,12 @@
 //! Reads the settings file with the environment's overrides. No message quotes a value, since it may be a key.
 
+use std::ops::Range;
 use std::path::Path;
 
 use config::{Config, Environment, FileFormat};
+use rust_decimal::Decimal;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
 
 use super::file::File;
 use crate::source::suggest;
@@ -16,6 +20,7 @@ pub enum Overrides {
 }
 
 pub(super) fn parse(text: &str, path: &Path, overrides: Overrides) -> Result<File, String> {
+    let text = &without_floats(text);
     let written = Config::builder().add_source(config::File::from_str(text, FileFormat::Toml));
     let deserialize = |builder: config::ConfigBuilder<config::builder::DefaultState>| {
         builder.build()?.try_deserialize::<File>()
@@ -31,6 +36,36 @@ pub(super) fn parse(text: &str, path: &Path, overrides: Overrides) -> Result<Fil
         .map_err(|error| format!("in a {PREFIX}__… environment variable: {}", helpful(&error.to_string())))
 }
 
+/// The `config` crate rounds a float to fit any setting. As text, a fraction fits only those that take it exactly.
+fn without_floats(text: &str) -> String {
+    fn find(value: &Spanned<DeValue>, found: &mut Vec<(Range<usize>, String)>) {
+        match value.get_ref() {
+            DeValue::Table(table) => table.values().for_each(|value| find(value, found)),
+            DeValue::Array(items) => items.iter().for_each(|value| find(value, found)),
+            DeValue::Float(float) => {
+                let exact = Decimal::from_str_exact(float.as_str())
+                    .or_else(|_| Decimal::from_scientific(float.as_str()));
+                let spelling = match exact.map(|number| number.normalize()) {
+                    Ok(whole) if whole.is_integer() && whole.is_sign_positive() => whole.to_string(),
+                    Ok(number) => format!("'{number}'"),
+                    Err(_) => format!("'{}'", float.as_str()),
+                };
+                found.push((value.span(), spelling));
+            }
+            _ => {}
+        }
+    }
+    let mut floats = Vec::new();
+    // What is not TOML is left for the parser to explain.
+    if let Ok(table) = DeTable::parse(text) {
+        table.get_ref().values().for_each(|value| find(value, &mut floats));
+    }
+    floats.sort_by_key(|(span, _)| span.start);
+    let mut text = text.to_owned();
+    floats.into_iter().rev().for_each(|(span, spelling)| text.replace_range(span, &spelling));
+    text
+}
+
 /// The `config` crate knows no lines, so the file is read once more by a parser that does.
 fn locate(text: &str, path: &Path, error: &config::ConfigError) -> String {
     match toml::from_str::<File>(text) {
@@ -44,9 +79,20 @@ fn locate(text: &str, path: &Path, error: &config::ConfigError) -> String {
 
 fn helpful(message: &str) -> String {
     if let Some((before, rest)) = message.split_once("string \"")
-        && let Some((_, after)) = rest.rsplit_once("\", expected")
+        && let Some((value, after)) = rest.rsplit_once("\", expected")
     {
-        return format!("{before}text, expected{after}");
+        let found = if value.parse::<Decimal>().is_ok_and(|it| it.scale() > 0 || it.is_sign_negative()) {
+            "a fraction or a negative number"
+        } else {
+            "text"
+        };
+        let expected = match after.trim() {
+            "usize" => " a whole number",
+            "a nonzero u32" => " a whole number above 0",
+            "a boolean" => " true or false",
+            _ => after,
+        };
+        return format!("{before}{found}, expected{expected}");
     }
     // Serde puts the unknown word in backticks, followed by the known ones.
     let (words, key) =

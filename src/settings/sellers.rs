@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::file::{self, Accounts};
+use super::file::{self, Accounts, Depth, Factor};
 use super::{Error, Settings, invalid, span, url};
 use crate::catalog::{Environment, ProviderName};
 use crate::plan::{Guards, LivePolicy, OnDrift, Policy};
@@ -131,12 +131,16 @@ impl Settings {
             ignore_fields: ignored.map(|fields| fields.0.clone()).unwrap_or_default(),
             guards: Guards {
                 prune_count: first!(guards.prune_count, 2),
-                prune_percent: first!(guards.prune_percent, 30),
+                prune_percent: first!(guards.prune_percent, 30.into()),
                 prune_everything: first!(guards.prune_everything, true),
-                price_factor: first!(guards.price_factor, 10),
+                price_factor: first!(guards.price_factor, Factor(10.into())).0,
+                discount_percent: first!(guards.discount_percent, Depth(75.into())).0,
                 free: first!(guards.free, true),
                 currency: first!(guards.currency, true),
                 billing_cycle: first!(guards.billing_cycle, true),
+                gaps: first!(guards.gaps, true),
+                others: first!(guards.others, true),
+                unproven: first!(guards.unproven, true),
             },
         };
         (policy, span(own.settle.or(common.settle), 30_000))

@@ -7,6 +7,7 @@ mod budget;
 mod copy;
 mod database;
 mod history;
+mod last_write;
 mod lock;
 mod objects;
 mod open;
@@ -21,6 +22,7 @@ use secrecy::SecretString;
 
 pub use budget::Booking;
 pub use history::{HistoryEntry, HistoryQuery};
+pub use last_write::{Followed, LastWrite};
 pub use lock::{Lock, LockError};
 pub use objects::{Batch, Intent};
 pub use open::Absent;

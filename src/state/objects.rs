@@ -29,10 +29,10 @@ impl<'a> Batch<'a> {
         // No catalog or setting has these, but a forged marker might, and `records` splits at them.
         let plain = |text: &str| text.replace(char::is_control, "\u{fffd}");
         self.statements.push(sql!(
-            "INSERT INTO objects (target, kind, external_id, remote_id, active, owner, applied, created_at) \
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (target, kind, external_id) DO UPDATE SET \
+            "INSERT INTO objects (target, kind, external_id, remote_id, active, owner, applied, created_at, succeeded) \
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT (target, kind, external_id) DO UPDATE SET \
              created_at = CASE WHEN objects.remote_id = $4 THEN objects.created_at ELSE $8 END, \
-             remote_id = $4, active = $5, owner = $6, applied = $7",
+             remote_id = $4, active = $5, owner = $6, applied = $7, succeeded = $9",
             self.target,
             key.kind.as_str(),
             plain(key.external_id.as_str()),
@@ -41,6 +41,7 @@ impl<'a> Batch<'a> {
             plain(&record.owner),
             record.applied.as_ref().map(Applied::as_stored),
             record.created_at,
+            record.is_succeeded,
         ));
         self
     }
@@ -51,6 +52,13 @@ impl<'a> Batch<'a> {
 
     pub fn retire(&mut self, key: &Key) -> &mut Self {
         self.about("UPDATE objects SET active = 0 WHERE target = $1 AND kind = $2 AND external_id = $3", key)
+    }
+
+    pub fn succeed(&mut self, key: &Key) -> &mut Self {
+        self.about(
+            "UPDATE objects SET succeeded = 1 WHERE target = $1 AND kind = $2 AND external_id = $3",
+            key,
+        )
     }
 
     pub fn intend(&mut self, desired: &Desired, owner: &str) -> &mut Self {
@@ -89,7 +97,8 @@ impl State {
         loop {
             let query = sql!(
                 "SELECT COUNT(*), string_agg(kind || $5 || external_id || $5 || remote_id || $5 || active || $5 || owner \
-                 || $5 || COALESCE(created_at, 0) || $5 || COALESCE(applied, ''), $6) FROM (SELECT * FROM objects \
+                 || $5 || COALESCE(created_at, 0) || $5 || succeeded || $5 || COALESCE(applied, ''), $6) \
+                 FROM (SELECT * FROM objects \
                  WHERE target = $1 AND (kind, external_id) > ($2, $3) ORDER BY kind, external_id LIMIT $4) AS chunk",
                 target,
                 last.as_ref().map_or("", |key| key.kind.as_str()),
@@ -161,7 +170,7 @@ impl State {
 /// `owner` is that of the record before, which is nearly always the same and so is shared.
 fn parse_record(line: &str, owner: &mut Arc<str>) -> Result<(Key, Record), Error> {
     let mut cells = line.split('\t');
-    let [kind, external_id, id, active, own_owner, created_at, applied] =
+    let [kind, external_id, id, active, own_owner, created_at, succeeded, applied] =
         std::array::from_fn(|_| cells.next().unwrap_or_default());
     if **owner != *own_owner {
         *owner = own_owner.into();
@@ -172,6 +181,7 @@ fn parse_record(line: &str, owner: &mut Arc<str>) -> Result<(Key, Record), Error
         owner: owner.clone(),
         applied: (!applied.is_empty()).then(|| Applied::from_stored(applied)),
         created_at: time(created_at.parse().ok().filter(|&time| time > 0)),
+        is_succeeded: succeeded == "1",
     };
     Ok((key(kind, external_id)?, record))
 }

@@ -65,7 +65,14 @@ fn desired() -> Desired {
 
 fn record() -> Record {
     let applied = Some(Applied::whole(&desired().content));
-    Record { id: "pro_1".into(), active: true, owner: "us".into(), applied, created_at: None }
+    Record {
+        id: "pro_1".into(),
+        active: true,
+        owner: "us".into(),
+        applied,
+        created_at: None,
+        is_succeeded: true,
+    }
 }
 
 fn change(external_id: &str) -> ChangeSummary {

@@ -3,15 +3,19 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use chrono::Utc;
+
 use super::account::Opened;
 use super::apply::apply;
-use super::approval::Lineage;
+use super::approval::{Lineage, Outset};
 use super::goal::Goal;
+use super::reviewed::Flags;
 use super::watch::Lookout;
 use super::{Access, Engine, Error, Mode, Outcome, Request, Reviewed, Seller};
 use crate::catalog::{Environment, Target};
 use crate::plan::{self, Digest, NoteType, Plan, Records, Sandbox, Standing, Summary, Until};
 use crate::provider::http::{Control, Fence};
+use crate::shell;
 use crate::state::{Lock, LockError, Watch};
 
 /// An account that has been read and planned, and is locked unless the plan is only to be shown.
@@ -21,7 +25,7 @@ pub(super) struct AccountPass<'a> {
     goal: Goal,
     records: Records,
     plan: Plan,
-    lineage: Lineage,
+    lineage: Lineage<'a>,
     watch: Watch,
     _lock: Option<Arc<Lock>>,
 }
@@ -84,9 +88,10 @@ impl<'a> AccountPass<'a> {
     async fn read_and_plan(
         opened: &Opened<'_>,
         goal: &mut Goal,
-        request: &Request,
-    ) -> Result<(Records, Plan, Lineage), Error> {
+        request: &'a Request,
+    ) -> Result<(Records, Plan, Lineage<'a>), Error> {
         let Opened { engine, seller, target, .. } = opened;
+        let outset = Outset::take(opened, request).await?;
         let mut records = engine.state.records(target).await?;
         let mut snapshot = opened.read(&goal.desired, &records).await?;
         match request.mode {
@@ -97,7 +102,9 @@ impl<'a> AccountPass<'a> {
             owner: &seller.owner,
             is_neighbour: &|owner| engine.roster.listed.iter().any(|it| it.owner == owner),
             environment: target.environment,
+            now: Utc::now(),
             policy: &goal.policy,
+            present_policy: goal.present_policy.as_ref(),
             rules: opened.translator(),
             desired: &goal.desired,
             refusals: &snapshot.refusals,
@@ -107,13 +114,13 @@ impl<'a> AccountPass<'a> {
         let mut plan = plan::plan(&inputs, snapshot.objects);
         seller.refuse_lost_table(&plan).map_err(Error::Refused)?;
         plan.add_notes(std::mem::take(&mut goal.notes));
-        let lineage = Lineage::trace(&engine.state, target, &plan).await?;
+        let lineage = Lineage::trace(opened, request, outset, &plan).await?;
         Ok((records, plan, lineage))
     }
 
     /// Why the saved plan that is being followed no longer stands.
     pub fn departure(&self) -> Option<String> {
-        self.request.reviewed.as_ref()?.departure(&self.opened.target, &self.lineage.digest)
+        self.lineage.departure.clone()
     }
 
     pub fn abandon(self, reason: &str) -> Outcome {
@@ -134,7 +141,7 @@ impl<'a> AccountPass<'a> {
         self.pass_the_gate(sandbox_plan).await?;
         self.plan.hold_dependents();
         match self.request.mode {
-            Mode::Apply => apply(&self.opened, &mut self.plan).await,
+            Mode::Apply => apply(&self.opened, &mut self.plan, self.lineage.saved).await,
             Mode::Plan | Mode::Observe => Ok(()),
         }
     }
@@ -144,12 +151,19 @@ impl<'a> AccountPass<'a> {
             return Ok(());
         };
         let target = Target { environment: Environment::Sandbox, ..self.opened.target.clone() };
+        let advice = match self.opened.seller.access(target.provider, target.environment) {
+            Some(_) => "apply it there first".into(),
+            None => format!(
+                "its key is missing. Put that back; or, to go on without a sandbox, run `catalog-sync rebind {}`",
+                shell::narrowed_to(&target)
+            ),
+        };
         let sandbox = Sandbox {
             desired,
             records: &self.opened.engine.state.records(&target).await?,
             plan: sandbox_plan,
             is_dry_run: self.request.mode != Mode::Apply,
-            advice: "apply it there first",
+            advice: &advice,
         };
         self.plan.hold_until_accepted(&sandbox, &self.records, &self.goal.policy);
         Ok(())
@@ -178,6 +192,8 @@ impl<'a> AccountPass<'a> {
             policy: goal.policy.clone(),
             desired: std::mem::take(&mut goal.desired),
             sandbox: goal.sandbox.take(),
+            basis: Some(lineage.basis),
+            flags: Some(Flags { prune: request.prune == Some(true), adopt: request.adopt == Some(true) }),
         });
         let ancestor = lineage.ancestor_of(summary.digest.as_ref());
         let summary = save(opened.engine, summary, Some(ancestor), Some(watch), request).await;

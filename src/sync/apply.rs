@@ -14,8 +14,9 @@ use super::account::Opened;
 use super::conclude::Step;
 use super::settle::settle;
 use super::write::{Job, Writer};
-use super::{Engine, Stop};
+use super::{Engine, Reviewed, Stop};
 use crate::plan::{Ending, Note, Outcome, Plan, Reference};
+use crate::provider::http::finishing;
 use crate::provider::{Error, Failure};
 use crate::state::{Batch, Intent};
 
@@ -24,7 +25,11 @@ const WIDTH: usize = 32;
 /// How often one create is sent, with a settle time after each.
 const SENDS: u8 = 5;
 
-pub(super) async fn apply(opened: &Opened<'_>, plan: &mut Plan) -> Result<(), super::Error> {
+pub(super) async fn apply(
+    opened: &Opened<'_>,
+    plan: &mut Plan,
+    saved: Option<&Reviewed>,
+) -> Result<(), super::Error> {
     let Engine { state, progress, tuning, .. } = opened.engine;
     let mut batch = Batch::new(&opened.target);
     for (key, record) in std::mem::take(&mut plan.bookkeeping) {
@@ -33,16 +38,17 @@ pub(super) async fn apply(opened: &Opened<'_>, plan: &mut Plan) -> Result<(), su
             None => batch.forget(&key),
         };
     }
-    batch.commit(state).await?;
-
     let planned = plan.changes.iter().filter(|change| change.is_planned()).count();
     if planned == 0 {
-        return Ok(());
+        return Ok(batch.commit(state).await?);
     }
+    batch.note_write(None).commit(state).await?;
+
     progress.started.fetch_add(planned as u64, Relaxed);
     let writer = Writer { opened, claimed: plan.ids.values().cloned().collect() };
     let stop = Run::new(&writer, plan).finish().await;
-    batch.trim_history(tuning.history_limit).commit(state).await?;
+    let followed = saved.map(|saved| saved.followed_up_to(plan.digest(&opened.target)));
+    batch.note_write(followed).trim_history(tuning.history_limit).commit(state).await?;
     stop.map_or(Ok(()), |stop| Err(stop.into()))
 }
 
@@ -94,6 +100,7 @@ impl<'a> Run<'a> {
             }
         }
         self.skip_the_rest();
+        self.give_back_names().await;
         self.stop
     }
 
@@ -110,7 +117,25 @@ impl<'a> Run<'a> {
         }
     }
 
-    fn start(&mut self, at: usize) {
+    /// A code that was let go of, and then not taken, must not die. Last first, for a chain of such.
+    async fn give_back_names(&mut self) {
+        for at in (0..self.plan.changes.len()).rev() {
+            let taker = &self.plan.changes[at];
+            let is_applied = |at: &usize| self.plan.changes[*at].outcome() == Outcome::Applied;
+            let Some(giver) = taker.takes_name_from.filter(|giver| is_applied(giver) && !is_applied(&at))
+            else {
+                continue;
+            };
+            let outcome = match finishing(self.writer.undo(self.job(giver))).await {
+                Ok(()) => "so it was put back".into(),
+                Err(problem) => format!("and it could not be put back: {problem}"),
+            };
+            let reason = format!("let go of its code, but {} did not take that, {outcome}", taker.key);
+            self.plan.changes[giver].ending = Some(Ending::Failed(reason));
+        }
+    }
+
+    fn job(&self, at: usize) -> Job {
         let change = self.plan.changes[at].clone();
         let views = change.desired().map(|it| &it.content.fields).into_iter();
         let references = views.chain(change.remote().map(|it| &it.fields)).flat_map(|it| it.references());
@@ -118,7 +143,11 @@ impl<'a> Run<'a> {
             Reference::Ours(key) => Some((key.clone(), self.plan.ids.get(key)?.clone())),
             Reference::Id(_) => None,
         });
-        let (job, writer) = (Job { ids: ids.collect(), change, has_retired: false }, self.writer);
+        Job { ids: ids.collect(), change, has_retired: false }
+    }
+
+    fn start(&mut self, at: usize) {
+        let (job, writer) = (self.job(at), self.writer);
         self.sends[at] += 1;
         self.in_flight.push(async move { (at, writer.attempt(job).await) }.boxed());
     }

@@ -1,26 +1,60 @@
-//! Which digests approve a plan: its own, and that of a larger plan of which it is just what remains.
+//! Whether a person's review still stands for a plan: an approved digest, or a saved plan.
+//!
+//! Both outlast a pass that applied a part of what was reviewed, and then stand for just the rest.
 
-use crate::catalog::Target;
+use chrono::{DateTime, Utc};
+
+use super::Request;
+use super::account::Opened;
+use super::reviewed::{Basis, Reviewed};
 use crate::plan::{Digest, Plan};
-use crate::state::{self, State};
+use crate::state::{self, LastWrite};
 
-pub(super) struct Lineage {
+/// Taken before the account is read, so that a write during the listing counts as after it.
+pub(super) struct Outset {
+    at: DateTime<Utc>,
+    last_write: Option<LastWrite>,
+}
+
+pub(super) struct Lineage<'a> {
     /// From before anything is applied.
     pub digest: Digest,
     /// That of a plan of which an earlier pass applied all but just this.
     ancestor: Option<Digest>,
+    pub basis: Basis,
+    /// The saved plan that is being followed.
+    pub saved: Option<&'a Reviewed>,
+    /// Why that no longer stands.
+    pub departure: Option<String>,
 }
 
-impl Lineage {
-    pub async fn trace(state: &State, target: &Target, plan: &Plan) -> Result<Self, state::Error> {
-        let digest = plan.digest(target);
-        let last = if plan.changes.is_empty() { None } else { state.last_pass(target).await? };
+impl Outset {
+    pub async fn take(opened: &Opened<'_>, request: &Request) -> Result<Self, state::Error> {
+        let (at, matters) = (Utc::now(), request.keep_reviewed || request.reviewed.is_some());
+        let last_write = if matters { opened.engine.state.last_write(&opened.target).await? } else { None };
+        Ok(Self { at, last_write })
+    }
+}
+
+impl<'a> Lineage<'a> {
+    pub async fn trace(
+        opened: &Opened<'_>,
+        request: &'a Request,
+        Outset { at, last_write }: Outset,
+        plan: &Plan,
+    ) -> Result<Self, state::Error> {
+        let Opened { engine, target, .. } = opened;
+        let (digest, basis) = (plan.digest(target), Basis::new(at, last_write.as_ref(), plan));
+        let last = if plan.changes.is_empty() { None } else { engine.state.last_pass(target).await? };
         let unmoved = last.filter(|last| last.summary.digest.as_ref() == Some(&digest));
-        Ok(Self { ancestor: unmoved.and_then(|last| last.earlier_digest), digest })
+        let saved = request.reviewed.as_ref().and_then(|saved| saved.get(target));
+        let departure = saved.and_then(|saved| saved.departure(&basis, last_write.as_ref(), &digest));
+        Ok(Self { ancestor: unmoved.and_then(|last| last.earlier_digest), digest, basis, saved, departure })
     }
 
-    pub fn approval<'a>(&self, approvals: &'a [Digest]) -> Option<&'a Digest> {
-        approvals.iter().find(|&it| *it == self.digest || Some(it) == self.ancestor.as_ref())
+    pub fn approval<'d>(&self, approvals: &'d [Digest]) -> Option<&'d Digest> {
+        let saved = self.saved.filter(|_| self.departure.is_none()).map(|saved| &saved.digest);
+        approvals.iter().find(|&it| [Some(&self.digest), self.ancestor.as_ref(), saved].contains(&Some(it)))
     }
 
     /// The digest that is to stand for what this pass leaves over.

@@ -6,6 +6,7 @@ use super::Stop;
 use super::account::Opened;
 use super::write::{Job, Writer};
 use crate::plan::{ChangeSummary, Ending, Note, NoteType, Outcome, Presence, Record, Remote, Reply, Until};
+use crate::provider::http::finishing;
 use crate::provider::{Error, Failure};
 use crate::state::Batch;
 
@@ -60,8 +61,12 @@ impl Writer<'_> {
             batch.close_intent(&key);
         }
         if let (true, Err(error)) = (job.has_retired, &mut result) {
-            batch.retire(&key);
-            error.message += ". The one that it replaces has been archived already";
+            if is_settled && finishing(self.bring_back(&job)).await {
+                error.message += ". The one that it was to replace has been restored";
+            } else {
+                batch.retire(&key);
+                error.message += ". The one that it replaces has been archived already";
+            }
         }
         let mut stop = None;
         match result {
@@ -89,6 +94,18 @@ impl Writer<'_> {
         stop.map_or(Step::Ended(job, notes), Step::Stopped)
     }
 
+    /// Takes back a change that was applied.
+    pub async fn undo(&self, job: Job) -> Result<(), String> {
+        let id = job.change.id.as_ref().ok_or("it has no id")?;
+        let now = self.opened.provider.fetch(job.change.key.kind, id).await.map_err(|error| error.message)?;
+        let change = now.and_then(|now| job.change.reversed(now)).ok_or("it has been replaced")?;
+        match self.attempt(Job { change, ..job }).await {
+            Step::Ended(Job { change, .. }, _) => change.reason().map_or(Ok(()), Err),
+            Step::InDoubt(_, error) => Err(error.message),
+            Step::Stopped(stop) => Err(stop.to_string()),
+        }
+    }
+
     /// Ends the change by what the reply shows, and records just that.
     fn take_in(&self, Job { change, ids, .. }: &mut Job, object: Remote, batch: &mut Batch) -> Vec<Note> {
         let Reply { applied, kept, wrong } = Reply::read(self.opened.translator(), change, ids, &object);
@@ -98,12 +115,17 @@ impl Writer<'_> {
             owner: self.opened.seller.owner.as_str().into(),
             applied: Some(applied),
             created_at: change.creates().then(Utc::now),
+            is_succeeded: false,
         };
-        if change.creates() || wrong.is_empty() {
+        // With no marker, one that has other terms than we sent may be somebody else's, that we ran into.
+        if wrong.is_empty() || (change.creates() && object.identity.is_none()) {
             batch.record(&change.key, &record);
             for alias in change.desired().iter().flat_map(|it| &it.aliases) {
                 batch.record(alias, &Record { applied: None, ..record.clone() });
             }
+        }
+        for old in change.succeeds.iter().filter(|_| wrong.is_empty()) {
+            batch.succeed(old);
         }
         change.ending =
             Some(wrong.first().map_or(Ending::Applied, |it| Ending::Failed(it.describe_as_kept())));

@@ -1,6 +1,6 @@
 //! What each of a seller's accounts is to hold.
 
-use super::{Access, Engine, Error, Request, Reviewed, Seller};
+use super::{Access, Engine, Error, Request, SavedPlan, Seller};
 use crate::catalog::{Catalog, Environment, ProviderName, Target};
 use crate::plan::{Desired, LivePolicy, Note, Policy, Records};
 use crate::provider::Fitted;
@@ -8,6 +8,8 @@ use crate::source::Loaded;
 
 pub(super) struct Goal {
     pub policy: Policy,
+    /// Today's, where `policy` is that of a saved plan.
+    pub present_policy: Option<Policy>,
     pub desired: Vec<Desired>,
     pub notes: Vec<Note>,
     /// For a live account behind the gate: what its sandbox is to hold.
@@ -19,17 +21,13 @@ pub(super) type Goals<'a> = Vec<(&'a Access, Result<Goal, Error>)>;
 /// From the saved plan if there is one, and otherwise from the catalog.
 pub(super) async fn goals<'a>(engine: &Engine, seller: &'a Seller, request: &Request) -> Goals<'a> {
     let chosen: Vec<_> = seller.accounts.iter().filter(|it| request.includes(it)).collect();
-    if let Some(saved) = &request.reviewed {
-        let saved_goal = |Reviewed { owner, policy, desired, sandbox, .. }| match owner == seller.owner {
-            true => Ok(Goal { policy, desired, sandbox, notes: Vec::new() }),
-            false => Err(Error::Refused(format!("the plan was made for the owner `{owner}`; plan again"))),
-        };
-        return chosen
-            .into_iter()
-            .filter_map(|it| Some((it, saved_goal(saved.get(&seller.target(it))?.clone()))))
-            .collect();
-    }
     let mut goals = Vec::new();
+    if let Some(saved) = &request.reviewed {
+        for access in chosen {
+            goals.extend(saved_goal(engine, seller, access, saved).await.transpose().map(|it| (access, it)));
+        }
+        return goals;
+    }
     if chosen.is_empty() {
         return goals;
     }
@@ -69,12 +67,54 @@ async fn goal(
     };
     let Fitted { desired, mut notes } = fit(engine, &loaded.catalog, &seller.target(access)).await?;
     notes.extend(loaded.warnings.iter().map(|warning| Note::warning(warning.one_line())));
-    let is_gated = access.environment == Environment::Live && policy.live != LivePolicy::Independent;
-    let sandbox = match seller.access(access.provider, Environment::Sandbox).filter(|_| is_gated) {
-        Some(sandbox) => Some(fit(engine, &loaded.catalog, &seller.target(sandbox)).await?.desired),
+    let sandbox = match gating_sandbox(engine, seller, access, &policy).await? {
+        Some(sandbox) => Some(fit(engine, &loaded.catalog, &sandbox).await?.desired),
         None => None,
     };
-    Ok(Goal { policy, desired, notes, sandbox })
+    Ok(Goal { policy, present_policy: None, desired, notes, sandbox })
+}
+
+/// `None` if the plan does not have this account.
+async fn saved_goal(
+    engine: &Engine,
+    seller: &Seller,
+    access: &Access,
+    saved: &SavedPlan,
+) -> Result<Option<Goal>, Error> {
+    let Some(reviewed) = saved.get(&seller.target(access)) else { return Ok(None) };
+    if reviewed.owner != seller.owner {
+        return Err(Error::Refused(format!(
+            "the plan was made for the owner `{}`; plan again",
+            reviewed.owner
+        )));
+    }
+    let present = reviewed.present_policy(&seller.policy);
+    // A gate that the plan did not foresee asks of sandbox whatever the plan knows that it is to hold.
+    let unforeseen = gating_sandbox(engine, seller, access, &present).await?;
+    let unforeseen = unforeseen.map(|sandbox| &saved.get(&sandbox).unwrap_or(reviewed).desired);
+    Ok(Some(Goal {
+        policy: reviewed.policy.clone(),
+        present_policy: Some(present),
+        desired: reviewed.desired.clone(),
+        notes: Vec::new(),
+        sandbox: reviewed.sandbox.as_ref().or(unforeseen).cloned(),
+    }))
+}
+
+/// One that the state knows counts even without its key, which may have gone missing by accident.
+async fn gating_sandbox(
+    engine: &Engine,
+    seller: &Seller,
+    access: &Access,
+    policy: &Policy,
+) -> Result<Option<Target>, Error> {
+    let sandbox = Target { environment: Environment::Sandbox, ..seller.target(access) };
+    let follows = match policy.live {
+        LivePolicy::AfterSandbox | LivePolicy::Manual => access.environment == Environment::Live,
+        LivePolicy::Independent => false,
+    };
+    let has_key = seller.access(access.provider, Environment::Sandbox).is_some();
+    Ok((follows && (has_key || engine.state.binding(&sandbox).await?.is_some())).then_some(sandbox))
 }
 
 pub(super) async fn fit(engine: &Engine, catalog: &Catalog, target: &Target) -> Result<Fitted, Error> {

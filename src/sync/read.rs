@@ -70,6 +70,7 @@ impl Opened<'_> {
                     // What it holds is for the plan to see.
                     applied: None,
                     created_at: Some(Utc::now()),
+                    is_succeeded: false,
                 };
                 batch.record(key, &record).log(&ChangeSummary::recovered(&intent.desired, &remote.id));
                 records.insert(key.clone(), record);

@@ -94,6 +94,14 @@ impl Writer<'_> {
         self.unless_done_already(job, remote, result, true).await
     }
 
+    /// Restores, just as it was, the object that a replace has archived.
+    pub async fn bring_back(&self, job: &Job) -> bool {
+        let Operation::Replace(replacement) = &job.change.operation else { return false };
+        let write = Write { changes: &[], ..job.write(&replacement.desired) };
+        let restored = self.opened.provider.restore(&replacement.old, &write).await;
+        self.unless_done_already(job, &replacement.old, restored, true).await.is_ok_and(|it| it.is_active())
+    }
+
     async fn archive(&self, job: &Job, remote: &Remote) -> Result<Remote, Error> {
         let result = self.opened.provider.archive(remote, &job.ids).await;
         self.unless_done_already(job, remote, result, false).await

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use chrono::TimeDelta;
+use chrono::{DateTime, TimeDelta, Utc};
 
 use crate::catalog::{
     Catalog, Discount, DiscountAmount, Entry, Environment, Key, Kind, Price, Product, ProviderName, Status,
@@ -151,6 +151,22 @@ impl Rules for Translation {
             ),
             _ => Edit::InPlace,
         }
+    }
+
+    fn expiry(&self, fields: &Fields) -> Option<DateTime<Utc>> {
+        match fields.get(Field::ExpiresAt) {
+            Some(Value::Time(end)) => Some(*end),
+            _ => None,
+        }
+    }
+
+    fn lingering(&self, field: Field, actual: &Fields) -> Option<String> {
+        let is_redeemable = actual.get(Field::EnabledForCheckout) == Some(&true.into());
+        let code = actual.text(field).filter(|_| field == Field::Code && is_redeemable)?;
+        Some(format!(
+            "the code `{code}` has left the catalog, but can still be redeemed; \
+             give it another `code`, `enabled_for_checkout: false` or `status: archived`"
+        ))
     }
 
     fn may_keep(&self, field: Field, wanted: Option<&Value>, actual: Option<&Value>) -> bool {

@@ -7,9 +7,9 @@ use futures_util::future::try_join_all;
 use reqwest::header::HeaderValue;
 
 use super::wire::{Entity, Page};
-use super::{Paddle, collection};
+use super::{Paddle, Translation, collection};
 use crate::catalog::{Kind, Visibility};
-use crate::plan::{Desired, Field, Fields, Records, Reference, Remote, Value};
+use crate::plan::{Desired, Field, Fields, Records, Reference, Remote, Rules, Value};
 use crate::provider::http::Request;
 use crate::provider::{Depth, Error, Failure, Provider, Scope};
 
@@ -167,7 +167,7 @@ impl Paddle {
 /// One with a code needs no looking for: creating it again would run into that.
 fn may_have_ended(desired: &Desired) -> bool {
     let fields = &desired.content.fields;
-    let expired = matches!(fields.get(Field::ExpiresAt), Some(Value::Time(time)) if *time <= Utc::now());
+    let expired = Translation.expiry(fields).is_some_and(|end| end <= Utc::now());
     desired.content.active
         && fields.get(Field::Code).is_none()
         && (expired || fields.get(Field::UsageLimit).is_some())

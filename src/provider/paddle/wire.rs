@@ -85,6 +85,7 @@ pub(super) struct Entity {
     custom_data: Option<Json>,
     import_meta: Option<ImportMeta>,
     created_at: Option<String>,
+    updated_at: Option<String>,
 
     tax_category: Option<String>,
     image_url: Option<String>,
@@ -154,7 +155,8 @@ impl Entity {
         let marker = marker.or(self.import_meta.take().and_then(import_marker));
         // A discount may also be `expired` or `used`. Its fields say as much, and it can still be archived.
         let presence = if self.status == "archived" { Presence::Archived } else { Presence::Active };
-        let (id, created_at) = (self.id.clone(), self.created_at.as_ref().and_then(|time| time.parse().ok()));
+        let time = |text: &Option<String>| text.as_ref()?.parse().ok();
+        let (id, created_at, updated_at) = (self.id.clone(), time(&self.created_at), time(&self.updated_at));
         let identity = self.name.clone().filter(|_| kind == Kind::DiscountGroup);
 
         let common = Fields::default()
@@ -175,6 +177,7 @@ impl Entity {
             marker: marker.filter(|_| identity.is_none()),
             identity,
             created_at,
+            updated_at,
         }
     }
 

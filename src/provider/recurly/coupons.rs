@@ -12,9 +12,6 @@ use super::wire::{Object, amounts, count, items, scalar, unrecognised};
 use crate::plan::{Field, Fields, Presence, Reference, Value};
 use crate::provider::{Error, Write};
 
-pub(super) const ONCE: &str = "single_use";
-pub(super) const FOREVER: &str = "forever";
-
 /// Recurly ends every coupon at the end of a day in US Pacific time.
 pub(super) fn pacific_date(time: DateTime<Utc>) -> NaiveDate {
     time.with_timezone(&Los_Angeles).date_naive()
@@ -49,11 +46,14 @@ pub(super) fn current(oldest_first: Vec<Object>) -> Vec<Object> {
     by_code.into_values().collect()
 }
 
+pub(super) fn expiry(fields: &Fields) -> Option<DateTime<Utc>> {
+    end_of_pacific_day(fields.text(Field::ExpiresAt)?.parse().ok()?)
+}
+
 /// Whether an edit gives a lapsed coupon a new limit or date under which it can be redeemed.
 pub(super) fn is_revived_by(write: &Write, present: &Fields) -> bool {
-    let last_day = write.onto(present).text(Field::ExpiresAt).and_then(|date| date.parse::<NaiveDate>().ok());
     write.changes.iter().any(|change| matches!(change.field, Field::UsageLimit | Field::ExpiresAt))
-        && last_day.is_none_or(|last_day| last_day >= pacific_date(Utc::now()))
+        && expiry(&write.onto(present)).is_none_or(|end| end > Utc::now())
 }
 
 pub(super) fn read(fields: Fields, json: &Json) -> Fields {
@@ -68,7 +68,7 @@ pub(super) fn read(fields: Fields, json: &Json) -> Fields {
         match (json["duration"].as_str(), count(&json["temporal_amount"]), json["temporal_unit"].as_str()) {
             (Some("temporal"), Some(periods), Some("billing_period")) => Value::Count(periods),
             (Some("temporal"), Some(length), Some(unit)) => Value::Unrecognised(format!("{length} × {unit}")),
-            (duration, ..) => duration.unwrap_or(FOREVER).to_owned().into(),
+            (duration, ..) => duration.map_or(Value::FOREVER, |it| it.to_owned().into()),
         };
     let (plans, goods) = (items(&json["plans"]), items(&json["items"]));
     let plans = if json["applies_to_all_plans"] == true { &[] } else { plans };
@@ -119,7 +119,7 @@ pub(super) fn terms(
             ("temporal_amount", json!(periods)),
             ("redemption_resource", json!("subscription")),
         ]),
-        duration => terms.push(("duration", json!(duration.and_then(Value::as_text).unwrap_or(ONCE)))),
+        duration => terms.push(("duration", json!(duration.unwrap_or(&Value::ONCE).as_text()))),
     }
 
     let targets = fields.get(Field::RestrictTo).into_iter().flat_map(Value::references);

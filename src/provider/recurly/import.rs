@@ -162,8 +162,8 @@ impl Import {
         };
         let (recur, maximum_recurring_intervals) = match fields.get(Field::Duration) {
             Some(&Value::Count(periods)) => (true, Some(periods)),
-            Some(Value::Text(duration)) if duration == coupons::FOREVER => (true, None),
-            Some(Value::Text(duration)) if duration == coupons::ONCE => (false, None),
+            Some(duration) if *duration == Value::FOREVER => (true, None),
+            Some(duration) if *duration == Value::ONCE => (false, None),
             _ => return Err(Field::Duration),
         };
         let restrict_to = references(fields, Field::RestrictTo, &self.keys)?;

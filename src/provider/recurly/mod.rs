@@ -256,8 +256,19 @@ impl Provider for Recurly {
         site.require_item_catalog()?;
         let has_add_ons =
             desired.iter().map(|it| &it.key).chain(records.keys()).any(|key| key.kind == Kind::AddOn);
-        let resources: Vec<_> =
-            Resource::ALL.iter().copied().filter(|&it| it != Resource::AddOn || has_add_ons).collect();
+        // Somebody else's add-on may depend on an item or a plan that is about to go.
+        let staying: HashSet<_> = desired
+            .iter()
+            .filter(|it| it.content.active)
+            .flat_map(|it| it.aliases.iter().chain([&it.key]))
+            .collect();
+        let withdraws =
+            records.iter().any(|(key, it)| it.active && key.kind != Kind::Discount && !staying.contains(key));
+        let resources: Vec<_> = Resource::ALL
+            .iter()
+            .copied()
+            .filter(|&it| it != Resource::AddOn || has_add_ons || withdraws)
+            .collect();
         let mut objects = self.list(&resources).await?;
         // The list may leave out a coupon that has reached its limit, and creating it again would reset that.
         let listed: HashSet<_> = objects.iter().map(|it| &it.identity).collect();

@@ -1,10 +1,10 @@
 //! What the planner has to know of Recurly.
 
-use chrono::DateTime;
+use chrono::{DateTime, Utc};
 
 use super::{Resource, Translation};
 use crate::catalog::{Catalog, Environment, Kind};
-use crate::plan::{Edit, Field, Likeness, Note, Records, Remote, Rules, Value};
+use crate::plan::{Edit, Field, Fields, Likeness, Note, Records, Remote, Rules, Value};
 use crate::provider::{Delivery, Event, Fitted, Translator, signature};
 
 /// What Recurly shows for a field that was never set, and takes in place of null.
@@ -84,6 +84,10 @@ impl Rules for Translation {
             "can still be sold: Recurly can only delete it, which cannot be undone; \
              set recurly.delete_plans = true to allow that",
         )
+    }
+
+    fn expiry(&self, fields: &Fields) -> Option<DateTime<Utc>> {
+        super::coupons::expiry(fields)
     }
 
     fn may_keep(&self, field: Field, wanted: Option<&Value>, actual: Option<&Value>) -> bool {

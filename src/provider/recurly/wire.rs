@@ -93,8 +93,8 @@ impl Object {
             }
             Resource::Coupon => (Kind::Discount, coupons::read(fields.with(Field::Code, code), &json)),
         };
-        let created_at = json["created_at"].as_str().and_then(|time| time.parse().ok());
-        Remote { id, kind, presence, fields, marker: None, identity, created_at }
+        let [created_at, updated_at] = ["created_at", "updated_at"].map(|it| json[it].as_str()?.parse().ok());
+        Remote { id, kind, presence, fields, marker: None, identity, created_at, updated_at }
     }
 }
 

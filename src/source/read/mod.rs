@@ -169,6 +169,9 @@ impl<'a> Reader<'a> {
                 (false, true) => &[ProviderName::Recurly],
                 _ => ProviderName::ALL,
             };
+            if let Some(empty) = fields.get("restrict_to").filter(|it| it.list().next().is_none()) {
+                empty.warn("an empty `restrict_to` applies to everything; name its targets, or remove it if that is meant");
+            }
             let mut seen = std::collections::HashSet::new();
             let restrict_to = fields.list("restrict_to").filter_map(restriction).filter_map(|(kind, id)| {
                 let kinds = kind.as_ref().map_or(&[Kind::Product, Kind::Price][..], std::slice::from_ref);

@@ -70,3 +70,32 @@ fn paths_start_at_the_settings_file_and_keys_come_from_files_and_commands() {
     assert!(project.path("elsewhere/catalog-sync.db").exists());
     project.run("plan").exits(1).says(&["sandbox.key", "`cat` failed"]);
 }
+
+#[test]
+fn no_number_is_rounded_in_silence() {
+    let project = Project::new(CATALOG);
+    for (setting, advice) in [
+        ("policy.guards.price_factor = 0.3", "0 to turn it off"),
+        ("policy.guards.price_factor = -2", "not negative"),
+        ("policy.guards.price_factor = nan", "not negative"),
+        ("policy.guards.discount_percent = 750", "up to 100"),
+        ("policy.guards.prune_count = 2.5", "whole number"),
+        ("policy.guards.prune_count = -3.0", "whole number"),
+        ("workers = 0.6", "whole number"),
+        ("http.attempts = 2.5", "whole number"),
+        ("paddle.live.requests_per_minute = 199.9", "whole number"),
+        ("policy.prune = 0.3", "true or false"),
+        ("sellers = [{ id = 'a', policy.guards.prune_count = 1.5 }]", "whole number"),
+    ] {
+        project.write("catalog-sync.toml", format!("history_limit = 100.0\n{setting}"));
+        project.run("validate catalog.yaml").exits(1).says(&["catalog-sync.toml:2", advice]);
+    }
+    project.write(
+        "catalog-sync.toml",
+        "workers = 4.0\npolicy.guards = { price_factor = '1.5', prune_percent = 2.5 }",
+    );
+    project.run("validate catalog.yaml").exits(0);
+    let mut overridden = project.command("validate catalog.yaml");
+    overridden.env("CATALOG_SYNC__POLICY__GUARDS__PRICE_FACTOR", "0.3");
+    assert_eq!(overridden.output().unwrap().status.code(), Some(1));
+}

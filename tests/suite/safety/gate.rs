@@ -1,23 +1,18 @@
 use serde_json::json;
 
+use super::refuse;
 use crate::support::CATALOG;
 use crate::support::project::{Project, changes, text};
+use crate::sync::find;
 
 fn live(changes: Vec<String>) -> Vec<String> {
     changes.into_iter().filter(|it| it.starts_with("live")).collect()
 }
 
-fn refuse_in_sandbox(project: &Project, body_part: &str) {
-    let key = project.sandbox().key;
-    project
-        .simulator
-        .fault(json!({"effect": "status", "status": 400, "key": key, "body_contains": body_part}));
-}
-
 #[test]
 fn what_sandbox_refuses_holds_back_only_itself_and_its_dependents() {
     let project = Project::new(CATALOG);
-    refuse_in_sandbox(&project, "Monthly");
+    refuse(&project, "paddle.sandbox", "Monthly");
     let mut held = live(changes(&project.json("apply", 1)));
     held.retain(|it| !it.ends_with("applied"));
     assert_eq!(held, ["live create price pro-monthly: held", "live create discount welcome: held"]);
@@ -67,7 +62,7 @@ fn there_is_no_gate_without_a_sandbox_or_when_independent() {
     Project::new(CATALOG).accounts(&["paddle.live"]).converge("");
 
     let mut project = Project::new(CATALOG);
-    refuse_in_sandbox(&project, "Monthly");
+    refuse(&project, "paddle.sandbox", "Monthly");
     project.set("policy.live = 'independent'").run("apply").exits(1);
     project.run("plan --environment live").exits(0);
 }
@@ -85,8 +80,86 @@ fn a_prune_that_sandbox_refuses_does_not_reach_live() {
     let project = Project::new(CATALOG);
     project.converge("");
     project.edit_catalog("      - {external_id: pro-yearly", "      # ");
-    refuse_in_sandbox(&project, "archived");
+    refuse(&project, "paddle.sandbox", "archived");
     assert_eq!(live(changes(&project.json("apply --prune", 1))), ["live archive price pro-yearly: held"]);
     project.simulator.clear_faults();
     project.converge("--prune");
+}
+
+#[test]
+fn a_value_that_was_ignored_has_not_been_accepted() {
+    for narrowing in ["", "--environment live"] {
+        let mut project = Project::new(CATALOG);
+        project.set("policy.ignore_fields = ['price.unit_price']").converge("");
+        project.edit_catalog("29.00 USD", "39.00 USD");
+        project.converge("");
+
+        refuse(&project, "paddle.sandbox", "3900");
+        project.set("policy.ignore_fields = []");
+        project.run(&format!("apply {narrowing}")).says(&["sandbox has not accepted its unit_price"]);
+        assert_eq!(find(&project.live(), "prices", "pro-monthly")["unit_price"]["amount"], "2900");
+        project.simulator.clear_faults();
+        project.converge("");
+    }
+}
+
+#[test]
+fn a_new_live_object_gets_an_ignored_value_only_if_sandbox_once_held_it() {
+    let mut project = Project::sandbox_only(CATALOG);
+    project.set("policy.ignore_fields = ['product.name']").converge("");
+    project.sandbox().edit("products", &project.id("paddle.sandbox", "pro"), json!({"name": "Theirs"}));
+    project.edit_catalog("Guided setup", "Never tried");
+    project.converge("");
+
+    project.accounts(&["paddle.sandbox", "paddle.live"]).run("apply").exits(3).says(&["`ignore_fields`"]);
+    assert_eq!(project.live().all("products").len(), 1);
+    project.edit_catalog("Never tried", "Guided setup");
+    project.converge("");
+}
+
+#[test]
+fn an_edit_that_sandbox_did_not_get_to_does_not_pass_the_gate() {
+    let mut project = Project::new(CATALOG);
+    project.set("policy.on_drift = 'report'").converge("");
+    project.sandbox().edit(
+        "prices",
+        &project.id("paddle.sandbox", "pro-yearly"),
+        json!({"status": "archived"}),
+    );
+    project.edit_catalog("290.00", "390.00");
+    assert_eq!(live(changes(&project.json("apply", 3))), ["live update price pro-yearly: held"]);
+    project.set("policy.on_drift = 'repair'").converge("");
+}
+
+#[test]
+fn an_archive_goes_to_live_without_the_edits_that_sandbox_cannot_try() {
+    let project = Project::new(CATALOG);
+    project.converge("");
+    project.edit_catalog("description: Yearly,", "description: Yearly, status: archived,");
+    project.run("apply --environment sandbox").exits(0);
+    project.edit_catalog("290.00", "390.00");
+    project.converge("");
+    let price = find(&project.live(), "prices", "pro-yearly");
+    assert_eq!([&price["status"], &price["unit_price"]["amount"]], ["archived", "29000"]);
+}
+
+#[test]
+fn a_lost_state_is_no_evidence_that_sandbox_has_pruned() {
+    let project = Project::new(CATALOG);
+    project.converge("");
+    project.edit_catalog("      - {external_id: pro-yearly", "      # ");
+    project.lose_state();
+    project.run("apply --prune --environment live").exits(3);
+    project.converge("--prune");
+}
+
+#[test]
+fn a_sandbox_whose_key_goes_missing_keeps_gating_until_it_is_dropped() {
+    let mut project = Project::new(CATALOG);
+    project.converge("");
+    project.edit_catalog("29.00 USD", "39.00 USD");
+    let drop = "rebind --seller acme --provider paddle --environment sandbox";
+    project.accounts(&["paddle.live"]).run("apply").exits(3).says(&["its key is missing", drop]);
+    project.run(drop).exits(0);
+    project.converge("");
 }

@@ -1,13 +1,8 @@
 use serde_json::json;
 
-use super::large_catalog;
+use super::{approval, large_catalog};
 use crate::support::CATALOG;
 use crate::support::project::{Project, changes, text};
-
-/// The arguments of the command that the output says would approve.
-fn approval(output: &str) -> String {
-    output.lines().find_map(|line| line.trim().strip_prefix("catalog-sync apply ")).expect(output).into()
-}
 
 #[test]
 fn a_dangerous_price_is_held_on_live_until_the_printed_command_is_run() {

@@ -4,11 +4,15 @@ mod budget;
 mod duplicates;
 mod gate;
 mod guards;
+mod offers;
 mod processes;
 mod retries;
 mod reviewed;
+mod withdrawals;
 
 use std::collections::HashSet;
+
+use serde_json::json;
 
 use crate::support::project::{Project, text};
 use crate::support::random::marker;
@@ -51,3 +55,45 @@ pub fn assert_one_of_each(project: &Project, account: &str) {
         }
     }
 }
+
+/// The arguments of the command that the output says would approve.
+#[track_caller]
+pub fn approval(output: &str) -> String {
+    output.lines().find_map(|line| line.trim().strip_prefix("catalog-sync apply ")).expect(output).into()
+}
+
+/// Has the account answer 400 to every request whose body has this in it.
+pub fn refuse(project: &Project, account: &str, body_part: &str) {
+    let key = project.account(account).key;
+    project
+        .simulator
+        .fault(json!({"effect": "status", "status": 400, "key": key, "body_contains": body_part}));
+}
+
+/// The external ids of what a Paddle account has on sale, or the codes on a Recurly site.
+pub fn on_sale(project: &Project, account: &str, collection: &str) -> Vec<String> {
+    let mut objects = project.account(account).all(collection);
+    objects.retain(|it| it["status"] == "active" || it["state"] == "active" || it["state"] == "redeemable");
+    let mut names: Vec<_> =
+        objects.iter().filter_map(|it| Some(marker(it).or(it["code"].as_str())?.to_owned())).collect();
+    names.sort();
+    names
+}
+
+/// A product `pro` with these prices, and these discounts. Each is a YAML flow map, less its braces and description.
+pub fn offering(prices: &[&str], discounts: &[&str]) -> String {
+    let list = |objects: &[&str]| {
+        let described = objects.iter().map(|it| {
+            let id = it.split(',').next().unwrap();
+            format!("{{description: About {id}, external_id: {it}}}")
+        });
+        described.collect::<Vec<_>>().join(", ")
+    };
+    let (prices, discounts) = (list(prices), list(discounts));
+    format!(
+        "products: [{{external_id: pro, name: Pro, tax_category: saas, prices: [{prices}]}}]\ndiscounts: [{discounts}]"
+    )
+}
+
+pub const MONTHLY: &str = "monthly, billing_cycle: month, unit_price: 29 USD";
+pub const YEARLY: &str = "yearly, billing_cycle: year, unit_price: 290 USD";

@@ -9,7 +9,14 @@ use crate::support::random::{RandomCatalog, marker, plain_fields};
 use crate::support::simulator::Simulator;
 
 const UNGUARDED: &str = "[policy]\nprune = true
-guards = { prune_count = 99, prune_everything = false, price_factor = 0, currency = false, billing_cycle = false }";
+[policy.guards]
+prune_count = 99
+prune_everything = false
+price_factor = 0
+discount_percent = 0
+free = false
+currency = false
+billing_cycle = false";
 
 fn rounds(
     seed: u64,

@@ -323,11 +323,15 @@ fn a_coupon_code_is_handed_over_in_order_and_a_swap_is_refused() {
 }
 
 #[test]
-fn a_replace_that_fails_halfway_says_so_and_is_finished_later() {
+fn a_replace_that_fails_halfway_puts_the_old_coupon_back() {
     let project = site(CATALOG);
     project.converge("");
     project.edit_catalog("amount: 20", "amount: 25");
-    project.simulator.fault(json!({"effect": "status", "status": 400, "method": "POST", "times": 1}));
+    project.simulator.fault(json!({"effect": "status", "status": 400, "method": "POST", "times": 2}));
+    project.run("apply").exits(1).says(&["has been restored"]);
+    assert_eq!(coded(&project, "coupons", "welcome")["state"], "redeemable");
+
+    project.simulator.fault(json!({"effect": "status", "status": 400, "method": "PUT", "times": 1}));
     project.run("apply").exits(1).says(&["has been archived already"]);
     assert!(!project.run("ids").stdout.contains("welcome"));
     project.converge("");

@@ -42,8 +42,8 @@ impl Fit<'_> {
             }
         };
         let duration = match (discount.recur, discount.maximum_recurring_intervals) {
-            (false, _) => coupons::ONCE.into(),
-            (true, None) => coupons::FOREVER.into(),
+            (false, _) => Value::ONCE,
+            (true, None) => Value::FOREVER,
             (true, Some(periods)) => Value::Count(periods),
         };
         let outlets: Vec<_> =

@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 
 use super::Draft;
 use crate::catalog::recurly::{Bookkeeping, Plan};
-use crate::catalog::{Interval, Money, Period, Price, Trial};
+use crate::catalog::{Money, Period, Price, Trial};
 use crate::plan::{Field, Fields, Value};
 
 const LONGEST_ACCOUNTING_CODE: usize = 20;
@@ -22,7 +22,7 @@ pub(super) fn plan_fields(
     let trial = price.trial_period.as_deref().map(|trial| {
         let mut charges = trial.unit_price.iter().chain(trial.unit_price_overrides.0.values());
         draft.refuse_if(charges.any(|money| money.minor > 0), "paid trials");
-        let length = in_days_or_months(trial.length);
+        let length = trial.length.in_days_or_months();
         Trial { length, unit_price: None, unit_price_overrides: Default::default(), ..*trial }
     });
     // It defaults to the plan's code, which may be longer than it is allowed to be.
@@ -32,7 +32,7 @@ pub(super) fn plan_fields(
     let fields =
         accounting_code.into_iter().fold(fields, |fields, code| fields.with(Field::AccountingCode, code));
     fields
-        .with(Field::BillingCycle, in_days_or_months(cycle))
+        .with(Field::BillingCycle, cycle.in_days_or_months())
         .maybe(Field::TrialPeriod, trial)
         .maybe(Field::SetupFees, setup_fees(&block.setup_fees))
         .maybe(Field::SetupFeeAccountingCode, block.setup_fee_accounting_code.clone())
@@ -45,14 +45,6 @@ pub(super) fn plan_fields(
 pub fn setup_fees(fees: &[Money]) -> Option<Value> {
     let fees: BTreeSet<_> = fees.iter().copied().filter(|fee| fee.minor > 0).collect();
     (!fees.is_empty()).then(|| Value::Amounts(fees.into_iter().collect()))
-}
-
-fn in_days_or_months(Period { interval, frequency }: Period) -> Period {
-    match interval {
-        Interval::Week => Period { interval: Interval::Day, frequency: frequency.saturating_mul(7) },
-        Interval::Year => Period { interval: Interval::Month, frequency: frequency.saturating_mul(12) },
-        Interval::Day | Interval::Month => Period { interval, frequency },
-    }
 }
 
 /// Sets what the block sets, and leaves the rest of `fields` as inherited.

@@ -288,7 +288,9 @@ impl Fit<'_> {
             None => (Resource::Item, fields),
         };
         let active = price.status == Status::Active && product.status == Status::Active;
-        (resource, self.add(draft, resource, code, active, fields).key.clone())
+        let desired = self.add(draft, resource, code, active, fields);
+        desired.content.product = Some(Key::new(Kind::Product, &price.product));
+        (resource, desired.key.clone())
     }
 
     fn add_on(&mut self, price: &ExternalId, add_on: &AddOn) {
