@@ -48,6 +48,8 @@ pub struct Update {
     pub makes_active: Option<bool>,
     /// Without the status.
     pub fields: Vec<FieldChange>,
+    /// Planned, and then left out by the gate. The next plan would have them again, so the digest does.
+    pub(super) withheld: Vec<FieldChange>,
     /// Whether our marker has to be put on it.
     pub mark: bool,
     /// Its present `restrict_to`, less what is archived.
@@ -206,6 +208,16 @@ impl Change {
                 status.into_iter().chain(update.fields.iter().cloned()).collect()
             }
         }
+    }
+
+    /// The differences as they were before the gate.
+    pub(super) fn as_planned(&self) -> Cow<'_, [FieldChange]> {
+        let mut differences = self.differences();
+        if let Operation::Update(update) = &self.operation {
+            differences.to_mut().extend(update.withheld.iter().cloned());
+            differences.to_mut().sort_by_key(|it| it.field);
+        }
+        differences
     }
 
     pub(super) fn differing(&self) -> FieldSet {

@@ -16,7 +16,7 @@ pub struct Digest(String);
 impl Digest {
     /// Order, causes and holds are left out: they can differ between two plans for the same writes.
     pub(super) fn of<'a>(target: &Target, changes: impl Iterator<Item = &'a Change>) -> Self {
-        let part = |it: &Change| hash(&(&it.key, &it.id, it.action(), it.marks(), it.differences()));
+        let part = |it: &Change| hash(&(&it.key, &it.id, it.action(), it.marks(), it.as_planned()));
         let mut parts: Vec<_> = changes.map(part).collect();
         parts.sort_unstable();
         Self(hex::encode(&hash(&(target, parts))[..6]))

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use chrono::{DateTime, Utc};
+
 use super::value::joined;
 use super::{
     Change, Content, Desired, Field, FieldSet, Operation, Outcome, Plan, Policy, Record, Records, Until,
@@ -13,6 +15,8 @@ pub struct Sandbox<'a> {
     /// An object is judged by its sandbox content, which `environments` may make differ from live's.
     pub desired: &'a [Desired],
     pub records: &'a Records,
+    /// When its records were last brought up to date.
+    pub listed_at: Option<DateTime<Utc>>,
     /// If it was listed in this pass.
     pub plan: Option<&'a Plan>,
     /// A dry run shows what would follow if sandbox took all that is planned for it.
@@ -31,6 +35,7 @@ struct Verdict {
 struct Evidence<'a> {
     wanted: HashMap<&'a Key, &'a Content>,
     records: &'a Records,
+    listed_at: Option<DateTime<Utc>>,
     /// From this pass, with an entry for each object that sandbox has or is to have.
     fresh: Option<HashMap<&'a Key, Verdict>>,
 }
@@ -41,6 +46,7 @@ impl Plan {
         let evidence = Evidence {
             wanted: sandbox.desired.iter().map(|it| (&it.key, &it.content)).collect(),
             records: sandbox.records,
+            listed_at: sandbox.listed_at,
             fresh: sandbox.plan.map(|plan| plan.verdicts(sandbox.is_dry_run)),
         };
         for change in &mut self.changes {
@@ -56,7 +62,7 @@ impl Plan {
                 && !lacking.has(Field::Status)
             {
                 // Sandbox cannot try edits to what it has archived, and the archive must not wait for ever.
-                update.fields.retain(|it| !lacking.has(it.field));
+                update.withheld = update.fields.extract_if(.., |it| lacking.has(it.field)).collect();
             } else if lacking != FieldSet::default() {
                 change.hold(Until::SandboxAccepts, explain(change, lacking, policy, sandbox.advice));
             }
@@ -101,8 +107,8 @@ impl Evidence<'_> {
                 let is_gone = match (&self.fresh, record) {
                     (Some(_), _) => fresh.is_none(),
                     (None, Some(record)) => wanted.is_none() && !record.active,
-                    // With no record at all, the state has not seen this sandbox.
-                    (None, None) => !self.records.is_empty(),
+                    // Sandbox gets an object first, so a listing since live got it would have left a record.
+                    (None, None) => self.listed_at > change.remote().and_then(|it| it.created_at),
                 };
                 if is_gone { Field::Status.into() } else { FieldSet::default() }
             }

@@ -201,6 +201,7 @@ impl Pair<'_> {
             Operation::Update(Box::new(Update {
                 makes_active: self.makes_active(changes),
                 fields: changes.iter().filter(|it| it.field != Field::Status).cloned().collect(),
+                withheld: Vec::new(),
                 usable_targets: self.context.usable(key, &remote.fields).get(Field::RestrictTo).cloned(),
                 accepted: self.accepted(differences),
                 desired,

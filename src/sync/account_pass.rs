@@ -158,9 +158,12 @@ impl<'a> AccountPass<'a> {
                 shell::narrowed_to(&target)
             ),
         };
+        let state = &self.opened.engine.state;
+        let listing = state.last_pass(&target).await?.filter(|last| last.summary.digest.is_some());
         let sandbox = Sandbox {
             desired,
-            records: &self.opened.engine.state.records(&target).await?,
+            records: &state.records(&target).await?,
+            listed_at: listing.and_then(|last| last.checked_at),
             plan: sandbox_plan,
             is_dry_run: self.request.mode != Mode::Apply,
             advice: &advice,

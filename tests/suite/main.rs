@@ -4,6 +4,7 @@ mod architecture;
 mod billing;
 mod commands;
 mod daemon;
+mod histories;
 mod real_account;
 mod released;
 mod safety;

@@ -1,6 +1,6 @@
 use serde_json::json;
 
-use super::refuse;
+use super::{approval, refuse};
 use crate::support::CATALOG;
 use crate::support::project::{Project, changes, text};
 use crate::sync::find;
@@ -137,20 +137,40 @@ fn an_archive_goes_to_live_without_the_edits_that_sandbox_cannot_try() {
     project.converge("");
     project.edit_catalog("description: Yearly,", "description: Yearly, status: archived,");
     project.run("apply --environment sandbox").exits(0);
-    project.edit_catalog("290.00", "390.00");
-    project.converge("");
+    project.edit_catalog("290.00", "2900.00");
+    project.edit_catalog("Guided setup", "Renamed");
+    project.converge(&approval(&project.run("apply").exits(3).stdout));
     let price = find(&project.live(), "prices", "pro-yearly");
     assert_eq!([&price["status"], &price["unit_price"]["amount"]], ["archived", "29000"]);
 }
 
 #[test]
-fn a_lost_state_is_no_evidence_that_sandbox_has_pruned() {
-    let project = Project::new(CATALOG);
+fn a_lost_or_restored_state_is_no_evidence_that_sandbox_has_pruned() {
+    let without_yearly = CATALOG.replace("      - {external_id: pro-yearly", "      # ");
+    for is_restored in [false, true] {
+        let project = Project::new(&without_yearly);
+        project.converge("");
+        let backup = std::fs::read(project.path("catalog-sync.db")).unwrap();
+        project.catalog(CATALOG);
+        project.converge("");
+        project.catalog(&without_yearly);
+        if is_restored {
+            project.write("catalog-sync.db", &backup)
+        } else {
+            project.lose_state()
+        }
+        project.run("apply --prune --environment live").exits(3);
+        project.converge("--prune");
+    }
+}
+
+#[test]
+fn what_sandbox_never_had_is_pruned_from_live_alone() {
+    let project = Project::new(&CATALOG.replace("description: Yearly,", "description: Yearly, only: live,"));
     project.converge("");
     project.edit_catalog("      - {external_id: pro-yearly", "      # ");
-    project.lose_state();
-    project.run("apply --prune --environment live").exits(3);
-    project.converge("--prune");
+    project.run("apply --prune --environment sandbox").exits(0);
+    assert_eq!(changes(&project.converge("--prune --environment live")).len(), 1);
 }
 
 #[test]
