@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=./catalog.schema.json
 #
-# An external_id is your own name for an object. Choose it for good: a new one means a new object,
-# and Paddle deletes nothing.
+# An external_id is your own name for an object. To change one, add `renamed_from: old-id`:
+# otherwise a new id means a new object, and Paddle deletes nothing.
 
 products:
   - external_id: pro

@@ -37,7 +37,7 @@ pub enum Status {
     NotBilled,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Receipt {
     /// Of the transaction or invoice; for pending charges, of the first.
     pub id: Option<String>,
@@ -57,7 +57,7 @@ impl Receipt {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Line {
     pub id: Option<String>,
     pub description: String,

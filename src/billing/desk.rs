@@ -5,28 +5,24 @@
 //! nothing: lists lag, and a request can land late.
 
 use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::{SubsecRound, Utc};
 use secrecy::SecretString;
-use sha2::{Digest, Sha256};
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
 use super::answer::{Answer, Doubt, Receipt, Status};
+use super::keys::{Entry, is_same_account};
 use super::order::{Order, Sale};
 use super::synced::Synced;
 use super::trace::{Marker, Trace, timestamp};
 use super::{Bill, Error, paddle, recurly};
 use crate::catalog::Target;
-use crate::plan::Records;
-use crate::provider::http::{Control, Fence};
 use crate::provider::{self, Failure, Login, Providers};
 use crate::shell::{flag, narrowed_to};
-use crate::state::{State, orders};
-
-type Entry = orders::Entry<Trace, Receipt>;
+use crate::state::State;
+use crate::state::orders::Sender;
 
 /// Everything that billing on one account takes.
 pub struct Desk<'a> {
@@ -47,14 +43,15 @@ pub struct Desk<'a> {
 
 impl Desk<'_> {
     pub async fn preview(&self, order: &Order) -> Result<Answer, Error> {
-        let bill = self.prepare(order, &self.login(None)).await?;
+        let bill = self.translate(order, &self.login(None)).await?;
+        let sender = self.confirm_account().await?;
         let mut receipt = bill.preview().await?;
         if let (Some(wanted), Some(totals)) = (order.currency, receipt.totals)
             && wanted != totals.total.currency
         {
             receipt.notes.push(format!("This is billed in {}, not in {wanted}.", totals.total.currency));
         }
-        receipt.notes.extend(self.entry(&order.key).await?.map(|entry| match entry.receipt {
+        receipt.notes.extend(self.entry(&sender, &order.key).await?.map(|entry| match entry.receipt {
             _ if entry.digest != order.digest() => {
                 "Another order has this key, so a commit would fail.".into()
             }
@@ -65,62 +62,113 @@ impl Desk<'_> {
     }
 
     pub async fn commit(&self, order: &Order) -> Result<Answer, Error> {
-        let login = self.lock(&order.key).await?;
-        match self.entry(&order.key).await? {
-            Some(entry) if entry.digest != order.digest() => Err(self.reused(&entry)),
-            Some(Entry { receipt: Some(receipt), key, .. }) => {
-                Ok(Answer { is_repeat: true, ..Answer::new(&self.target, &key, Status::Billed, receipt) })
-            }
-            Some(entry) => {
-                let cause = "an earlier attempt ended without a clear reply";
-                Ok(match self.confirm_account(&login).await {
-                    Ok(()) => {
-                        let answer = self.settle(&entry, &login, cause).await;
-                        Answer { is_repeat: answer.doubt.is_none(), ..answer }
-                    }
-                    Err(error) => {
-                        self.in_doubt(&entry, format!("{cause}, and it cannot be looked for: {error}"))
-                    }
-                })
-            }
-            None => self.send(order, &login).await,
+        const EARLIER: &str = "an earlier attempt ended without a clear reply";
+        let known = self.entry(&self.sender(), &order.key).await?;
+        let is_certain = |it: &&Entry| is_same_account(&it.sender, &self.sender()) == Some(true);
+        if let Some(answer) = known.as_ref().filter(is_certain).and_then(|it| self.repeat(order, it)) {
+            return answer;
         }
+        if known.is_none() {
+            self.translate(order, &self.login(None)).await?;
+        }
+        let sender = match (self.confirm_account().await, known) {
+            (Ok(sender), _) => sender,
+            (Err(error), None) => return Err(error),
+            (Err(error), Some(entry)) => {
+                let unsettled =
+                    || Ok(self.in_doubt(&entry, format!("{EARLIER}, and it cannot be looked for: {error}")));
+                return self.repeat(order, &entry).unwrap_or_else(unsettled);
+            }
+        };
+        let login = self.lock(&sender, &order.key).await?;
+        let Some(entry) = self.entry(&sender, &order.key).await? else {
+            return self.send(order, sender, &login).await;
+        };
+        if let Some(answer) = self.repeat(order, &entry) {
+            return answer;
+        }
+        let answer = self.settle(&entry, &login, EARLIER).await;
+        Ok(Answer { is_repeat: answer.doubt.is_none(), ..answer })
+    }
+
+    /// What the journal alone answers to a key that it has. `None` while the order is in doubt.
+    fn repeat(&self, order: &Order, entry: &Entry) -> Option<Result<Answer, Error>> {
+        if entry.digest != order.digest() {
+            return Some(Err(self.reused(entry)));
+        }
+        let answer = Answer::new(&self.target, &entry.key, Status::Billed, entry.receipt.clone()?);
+        Some(Ok(Answer { is_repeat: true, ..answer }))
     }
 
     /// Takes a person's word that an order in doubt was billed.
     pub async fn mark_billed(&self, key: &str, id: Option<String>) -> Result<Answer, Error> {
-        let _locked = self.lock(key).await?;
-        self.entry_in_doubt(key).await?;
+        let (entry, _locked) = self.lock_in_doubt(&self.account_if_reachable().await?, key).await?;
         let receipt = Receipt { id, ..Receipt::default() }.noting("A person recorded this order as billed.");
-        self.state.finish_order(&self.target, key, &receipt).await?;
+        self.state.finish_order(&entry, &receipt).await?;
         Ok(Answer::new(&self.target, key, Status::Billed, receipt))
     }
 
     /// Takes a person's word that an order in doubt was not billed, unless its marker has turned up since.
     pub async fn mark_not_billed(&self, key: &str, look_first: bool) -> Result<Answer, Error> {
-        let login = self.lock(key).await?;
-        let entry = self.entry_in_doubt(key).await?;
+        let unseen = |error: Error| match error {
+            Error::Provider(error) if error.failure != Failure::OtherAccount => {
+                let message = format!(
+                    "cannot look for the order once more: {error}. If you are sure, add --without-looking"
+                );
+                provider::Error { message, ..error }.into()
+            }
+            other => other,
+        };
+        let sender = match look_first {
+            true => self.confirm_account().await.map_err(unseen)?,
+            false => self.account_if_reachable().await?,
+        };
+        let (entry, login) = self.lock_in_doubt(&sender, key).await?;
+        if look_first
+            && is_same_account(&entry.sender, &sender).is_none()
+            && entry.sender.key_digest.is_some()
+        {
+            let message = "it was sent with another API key, and the provider does not say which account this one opens";
+            return Err(unseen(provider::Error::new(Failure::Forbidden, message).into()));
+        }
         if let (Trace::Paddle(trace), true) = (&entry.trace, look_first) {
-            match paddle::find(&self.providers.paddle(&login)?, trace, entry.sent_at, Duration::ZERO).await {
-                Ok(Some(receipt)) => {
-                    self.state.finish_order(&self.target, key, &receipt).await?;
-                    return Err(billed_already(key, &receipt));
-                }
-                Ok(None) => {}
-                Err(error) => {
-                    let message = format!(
-                        "cannot look for the order once more: {error}. If you are sure, add --without-looking"
-                    );
-                    return Err(provider::Error { message, ..error }.into());
-                }
+            let found =
+                paddle::find(&self.providers.paddle(&login)?, trace, entry.sent_at, Duration::ZERO).await;
+            if let Some(receipt) = found.map_err(|error| unseen(error.into()))? {
+                self.state.finish_order(&entry, &receipt).await?;
+                return Err(billed_already(key, &receipt));
             }
         }
-        self.state.free_order(&self.target, &entry).await?;
+        self.state.free_order(&entry).await?;
         Ok(Answer::new(&self.target, key, Status::NotBilled, Receipt::default()))
     }
 
-    async fn send(&self, order: &Order, login: &Login<'_>) -> Result<Answer, Error> {
-        let bill = self.prepare(order, login).await?;
+    /// A person's word needs no provider, but does not count against one that names another account.
+    async fn account_if_reachable(&self) -> Result<Sender, Error> {
+        match self.confirm_account().await {
+            Err(Error::Provider(error)) if error.failure != Failure::OtherAccount => Ok(self.sender()),
+            sender => sender,
+        }
+    }
+
+    async fn lock_in_doubt(&self, sender: &Sender, key: &str) -> Result<(Entry, Login<'_>), Error> {
+        let absent = || {
+            Error::Conflict(format!(
+                "no order with the key `{key}` is in doubt in the account of {}",
+                self.target
+            ))
+        };
+        // Under the name that its sender locked it by, which may still be at work.
+        let login = self.lock(&self.entry(sender, key).await?.ok_or_else(absent)?.sender, key).await?;
+        match self.entry(sender, key).await?.ok_or_else(absent)? {
+            Entry { receipt: Some(receipt), .. } => Err(billed_already(key, &receipt)),
+            entry => Ok((entry, login)),
+        }
+    }
+
+    async fn send(&self, order: &Order, sender: Sender, login: &Login<'_>) -> Result<Answer, Error> {
+        self.refuse_likely_repeat(&sender, &order.key, &order.digest()).await?;
+        let bill = self.translate(order, login).await?;
         if let Some(wanted) = order.currency
             && let Some(actual) = bill.imposed_currency().await?.filter(|&actual| actual != wanted)
         {
@@ -129,8 +177,8 @@ impl Desk<'_> {
             )));
         }
         let (key, digest, sent_at) = (order.key.clone(), order.digest(), Utc::now().trunc_subsecs(3));
-        let entry = Entry { key, digest, trace: bill.trace(), sent_at, receipt: None };
-        self.state.open_order(&self.target, &entry).await?;
+        let entry = Entry { key, sender, digest, trace: bill.trace(), sent_at, receipt: None };
+        self.state.open_order(&entry).await?;
         match bill.send().await {
             Ok(receipt) => {
                 let answer = self.billed(&entry, receipt).await;
@@ -143,21 +191,16 @@ impl Desk<'_> {
                 Ok(self.settle(&entry, login, &error.message).await)
             }
             Err(error) => {
-                self.state.free_order(&self.target, &entry).await?;
+                self.state.free_order(&entry).await?;
                 let message = format!("{error}. Nothing was billed, and the key can be used again");
                 Err(provider::Error { message, ..error }.into())
             }
         }
     }
 
-    /// Checks the order offline, and only then asks whose account the key opens.
-    async fn prepare(&self, order: &Order, login: &Login<'_>) -> Result<Box<dyn Bill>, Error> {
-        let bill = self.translate(order, &self.state.records(&self.target).await?, login)?;
-        self.confirm_account(login).await?;
-        Ok(bill)
-    }
-
-    fn translate(&self, order: &Order, records: &Records, login: &Login) -> Result<Box<dyn Bill>, Error> {
+    /// Checks the order, with no request.
+    async fn translate(&self, order: &Order, login: &Login<'_>) -> Result<Box<dyn Bill>, Error> {
+        let records = &self.state.records(&self.target).await?;
         let (target, providers) = (&self.target, self.providers);
         let marker = Marker { owner: self.owner.into(), key: order.key.clone() };
         Ok(match &order.sale {
@@ -175,21 +218,6 @@ impl Desk<'_> {
                 Box::new(charges.on(providers.recurly(login)?))
             }
         })
-    }
-
-    /// Asks every time, even about a key that has not changed: a Recurly sandbox goes live in place.
-    async fn confirm_account(&self, login: &Login<'_>) -> Result<(), Error> {
-        let (target, provider) = (&self.target, self.providers.open(login)?);
-        let recorded = self.state.binding(target).await?.and_then(|binding| binding.account);
-        match (provider.identify().await?, recorded) {
-            (Some(account), Some(recorded)) => {
-                provider::require_same_account(target, &account.label(target), &recorded)?
-            }
-            _ => {
-                provider::require_our_objects(target, &*provider, &self.state.records(target).await?).await?
-            }
-        }
-        Ok(())
     }
 
     /// Looks for an order in doubt. It never sends one.
@@ -226,7 +254,7 @@ impl Desk<'_> {
 
     /// The customer has been billed, which the caller must learn even if the state cannot.
     async fn billed(&self, entry: &Entry, mut receipt: Receipt) -> Answer {
-        if let Err(error) = self.state.finish_order(&self.target, &entry.key, &receipt).await {
+        if let Err(error) = self.state.finish_order(entry, &receipt).await {
             receipt.notes.push(format!("This result is not recorded, so the key stays in doubt: {error}"));
         }
         Answer::new(&self.target, &entry.key, Status::Billed, receipt)
@@ -253,37 +281,6 @@ impl Desk<'_> {
             self.target,
             timestamp(*sent_at)
         ))
-    }
-
-    async fn entry(&self, key: &str) -> Result<Option<Entry>, Error> {
-        Ok(self.state.order(&self.target, key).await?)
-    }
-
-    async fn entry_in_doubt(&self, key: &str) -> Result<Entry, Error> {
-        match self.entry(key).await? {
-            Some(Entry { receipt: Some(receipt), .. }) => Err(billed_already(key, &receipt)),
-            Some(entry) => Ok(entry),
-            None => {
-                Err(Error::Conflict(format!("no order with the key `{key}` is in doubt in {}", self.target)))
-            }
-        }
-    }
-
-    /// A login that holds the key's lock for as long as it lives, and writes nothing without it.
-    async fn lock(&self, key: &str) -> Result<Login<'_>, Error> {
-        // Keys share 256 locks, since a lock can be a file and keys never stop coming.
-        let name = format!("{} orders {}", self.target, Sha256::digest(key)[0]);
-        // The holder may need a request and a look, after which its result is ours too.
-        let patience = self.lock_wait + self.providers.options.timing.timeout + self.settle;
-        let lock = self.stop.run_until_cancelled(self.state.lock(&name, patience)).await;
-        let lock =
-            lock.ok_or_else(|| provider::Error::new(Failure::Stopped, "the process is stopping"))??;
-        Ok(self.login(Some(lock)))
-    }
-
-    fn login(&self, fence: Option<Arc<dyn Fence>>) -> Login<'_> {
-        let control = Control { stop: self.stop.clone(), routine_until: None, fence };
-        Login { target: &self.target, key: &self.api_key, owner: self.owner, url: self.url, control }
     }
 
     fn command(&self, action: &str, key: &str) -> String {

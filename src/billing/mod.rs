@@ -2,6 +2,7 @@
 
 mod answer;
 mod desk;
+mod keys;
 mod order;
 mod paddle;
 mod read;

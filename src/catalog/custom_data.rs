@@ -3,6 +3,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Number, Value};
 
+use super::Kind;
+
 /// The user's own JSON object, never empty: Paddle treats `{}` as null.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(transparent)]
@@ -18,6 +20,25 @@ impl CustomData {
 
     pub fn entries(&self) -> &Map<String, Value> {
         &self.0
+    }
+
+    /// The entries by which the user's own code seems to name an object of this kind, the likeliest first.
+    pub fn own_keys(&self, kind: Kind) -> impl Iterator<Item = (&str, String)> {
+        const NAMES: [&str; 9] =
+            ["externalid", "lookupkey", "key", "slug", "sku", "handle", "internalid", "code", "id"];
+        let rank = |name: &str| {
+            let name = name.replace(['_', '-', ' '], "").to_lowercase();
+            NAMES.iter().position(|it| *it == name.strip_prefix(kind.as_str()).unwrap_or(&name))
+        };
+        let key = |value: &Value| match value {
+            Value::String(text) => Some(text.clone()).filter(|text| !text.is_empty()),
+            Value::Number(number) => Some(number.to_string()),
+            _ => None,
+        };
+        let mut keys: Vec<_> =
+            self.0.iter().filter_map(|(name, it)| Some((rank(name)?, name.as_str(), key(it)?))).collect();
+        keys.sort();
+        keys.into_iter().map(|(_, name, key)| (name, key))
     }
 
     /// Equal but for how a server may respell a number: `1.0` as `1`, or a long one through a double.

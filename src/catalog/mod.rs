@@ -36,6 +36,8 @@ pub struct Entry<T> {
     pub only: Scope,
     /// The Paddle id of an existing object that is this one.
     pub adopt: PerEnvironment<Option<Box<str>>>,
+    /// The ids that it had before. No other object has or had one of them.
+    pub renamed_from: Box<[ExternalId]>,
     pub content: T,
     /// The whole content for an environment in which some fields are replaced.
     pub environments: PerEnvironment<Option<Box<T>>>,
@@ -43,8 +45,8 @@ pub struct Entry<T> {
 
 impl<T> Entry<T> {
     pub fn new(external_id: ExternalId, content: T) -> Self {
-        let (only, adopt, environments) = Default::default();
-        Self { external_id, only, adopt, content, environments }
+        let (only, adopt, renamed_from, environments) = Default::default();
+        Self { external_id, only, adopt, renamed_from, content, environments }
     }
 
     /// The content for one kind of account, unless `only` keeps the object out of it.

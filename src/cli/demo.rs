@@ -12,7 +12,7 @@ use crate::plan::Standing;
 use crate::report::{self, Report};
 use crate::settings::{self, Overrides, Settings};
 use crate::state::Absent;
-use crate::sync::{Engine, Mode, Request};
+use crate::sync::{Engine, Mode, Request, recorded_ids};
 use crate::{provider, simulator};
 
 const CATALOG: &str = include_str!("../../config/catalog.yaml");
@@ -41,7 +41,7 @@ pub async fn run(context: &Context) -> Result {
     .await?;
     step(&engine, "2. plan: there is nothing left to do", Mode::Plan, Standing::InSync).await?;
 
-    let ids = engine.state.ids(&Selection::default()).await?;
+    let ids = recorded_ids(&engine.state, &engine.providers.options, &Selection::default()).await?;
     let price =
         ids.iter().find(|it| it.environment == Environment::Live && it.external_id.as_str() == "pro-monthly");
     let url = format!("http://{live}/prices/{}", price.ok_or("the example has no price `pro-monthly`")?.id)

@@ -3,11 +3,10 @@ use std::path::PathBuf;
 use super::context::{Context, Narrowing};
 use super::progress::showing_progress;
 use super::{Exit, Result, output};
-use crate::provider::Scope;
 use crate::provider::http::Control;
 use crate::report::counted;
-use crate::source;
 use crate::state::Absent;
+use crate::sync;
 
 #[derive(clap::Args)]
 pub struct Import {
@@ -29,12 +28,7 @@ impl Import {
         let (seller, access) = self.narrowing.one_account(&roster).await?;
         let engine = context.engine(&settings, roster, Absent::Create).await?;
         let opened = engine.open(&seller, &access, Control::default()).await?;
-        let snapshot = showing_progress(&engine, opened.provider.read(Scope::Everything)).await?;
-
-        let records = engine.state.records(&opened.target).await?;
-        let (catalog, notes) =
-            opened.translator().import(snapshot.objects, &records, &seller.owner, access.environment);
-        let yaml = source::to_yaml(&catalog);
+        let sync::Import { yaml, catalog, notes } = showing_progress(&engine, opened.import()).await?;
         match &self.out {
             Some(path) => output::create_file(path, &yaml)?,
             None => output::print(&yaml)?,

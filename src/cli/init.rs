@@ -19,7 +19,10 @@ impl Init {
         let settings = self.folder.join(settings::DEFAULT_FILE);
         std::fs::create_dir_all(&self.folder)
             .map_err(|error| format!("cannot make {}: {error}", self.folder.display()))?;
-        output::create_file(&settings, include_str!("../../config/starter/catalog-sync.toml"))?;
+        // Of its own, or two projects on one account would each take the other's objects for theirs.
+        let owner = format!("\"catalog-sync-{:08x}\"", fastrand::u32(..));
+        let starter = include_str!("../../config/starter/catalog-sync.toml");
+        output::create_file(&settings, &starter.replace("\"catalog-sync\"", &owner))?;
         output::print(&format!("Wrote {}\n", settings.display()))?;
         for (name, text) in [
             ("catalog.yaml", include_str!("../../config/starter/catalog.yaml").into()),

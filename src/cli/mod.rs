@@ -4,6 +4,7 @@ mod bill;
 mod check;
 mod context;
 mod demo;
+mod ids;
 mod import;
 mod init;
 mod logging;
@@ -60,7 +61,7 @@ enum Command {
     /// Keep the accounts in sync, as a daemon
     Run(run::Run),
     /// Print the provider's id for each external id
-    Ids(records::Ids),
+    Ids(ids::Ids),
     /// Show how each account came out of its last sync
     Status(records::Status),
     /// List the changes that were made

@@ -11,12 +11,12 @@ use super::output::{self, Format};
 use super::{Exit, Result};
 use crate::catalog::Selection;
 use crate::report::table::table;
-use crate::report::{describe_field, gist, ids};
+use crate::report::{describe_field, gist};
 use crate::source::suggest;
 use crate::state::{Absent, HistoryEntry, HistoryQuery, LastPass, Location, State};
 
 /// Opens the state for reading, and refuses a seller that neither it nor the settings know.
-async fn open(context: &Context, narrowing: &Narrowing) -> Result<Arc<State>> {
+pub(super) async fn open(context: &Context, narrowing: &Narrowing) -> Result<Arc<State>> {
     let settings = context.settings()?;
     let state = context.state(&settings, Absent::Pretend).await?;
     let listed = settings.listed_sellers()?;
@@ -41,44 +41,6 @@ fn finish(is_empty: bool) -> Exit {
 
 fn moment(time: Option<DateTime<Utc>>) -> String {
     time.map_or("never".into(), |time| time.format("%Y-%m-%d %H:%M:%SZ").to_string())
-}
-
-#[derive(clap::Args)]
-pub struct Ids {
-    #[command(flatten)]
-    narrowing: Narrowing,
-    #[arg(long, short, value_enum, default_value_t)]
-    format: IdsFormat,
-}
-
-#[derive(Clone, Copy, Default, clap::ValueEnum)]
-enum IdsFormat {
-    #[default]
-    Text,
-    Json,
-    Csv,
-    /// NAME=id lines
-    Env,
-    /// A TypeScript module
-    Ts,
-}
-
-impl Ids {
-    pub async fn run(self, context: &Context) -> Result {
-        let entries = open(context, &self.narrowing).await?.ids(&self.narrowing.selection()).await?;
-        let naming = ids::Naming {
-            seller: entries.iter().any(|entry| entry.seller != entries[0].seller),
-            environment: self.narrowing.environment.is_none(),
-        };
-        match self.format {
-            IdsFormat::Text => output::print(&ids::text(&entries)),
-            IdsFormat::Json => output::print_json(&entries),
-            IdsFormat::Csv => output::print(&ids::csv(&entries)?),
-            IdsFormat::Env => output::print(&ids::env(&entries, naming)),
-            IdsFormat::Ts => output::print(&ids::typescript(&entries, naming)),
-        }?;
-        Ok(finish(entries.is_empty()))
-    }
 }
 
 #[derive(clap::Args)]

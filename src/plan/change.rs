@@ -22,6 +22,10 @@ pub struct Change {
     pub takes_name_from: Option<usize>,
     /// The prices whose place it takes.
     pub succeeds: Vec<Key>,
+    /// The id under which the object is ours until this is applied, if that is another.
+    pub known_as: Option<Key>,
+    /// Records that it makes out of date.
+    pub outdates: Vec<Key>,
     /// Every reason for not sending it. Each has to be met on its own.
     holds: BTreeSet<(Until, String)>,
     pub ending: Option<Ending>,
@@ -36,7 +40,7 @@ pub enum Operation {
     Update(Box<Update>),
     Replace(Box<Replacement>),
     /// Archives an object of ours that has left the catalog.
-    Prune(Box<Remote>),
+    Prune(Box<Orphan>),
 }
 
 /// Edits an object where it is, and may restore it first or archive it afterwards.
@@ -68,6 +72,12 @@ pub struct Replacement {
     pub differences: Vec<FieldChange>,
     /// Those of the new one.
     pub fields: Vec<FieldChange>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Orphan {
+    pub remote: Remote,
+    pub(super) accepted: Accepted,
 }
 
 /// Why an existing object is taken for the catalog's.
@@ -140,7 +150,7 @@ impl Claim {
 
 impl Change {
     pub(super) fn new(key: &Key, operation: Operation, cause: Cause) -> Self {
-        let (after, takes_name_from, succeeds, holds, ending) = Default::default();
+        let (after, takes_name_from, succeeds, known_as, outdates, holds, ending) = Default::default();
         let mut change = Self {
             key: key.clone(),
             id: None,
@@ -149,6 +159,8 @@ impl Change {
             after,
             takes_name_from,
             succeeds,
+            known_as,
+            outdates,
             holds,
             ending,
         };
@@ -170,7 +182,7 @@ impl Change {
             Operation::Create { .. } => None,
             Operation::Update(update) => Some(&update.remote),
             Operation::Replace(replacement) => Some(&replacement.old),
-            Operation::Prune(remote) => Some(remote),
+            Operation::Prune(orphan) => Some(&orphan.remote),
         }
     }
 
@@ -271,8 +283,15 @@ impl Change {
         }
     }
 
+    /// Whether it takes off sale what has left the catalog.
     pub fn is_prune(&self) -> bool {
-        matches!(self.operation, Operation::Prune(_))
+        match &self.operation {
+            Operation::Prune(_) => true,
+            Operation::Update(it) => {
+                it.desired.orphan.is_some() && it.fields.iter().any(|it| it.field == Field::UnitPrice)
+            }
+            Operation::Create { .. } | Operation::Replace(_) => false,
+        }
     }
 
     pub(super) fn marks(&self) -> bool {

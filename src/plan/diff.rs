@@ -1,11 +1,13 @@
 //! Compares one desired object with its remote, field by field.
 
+use std::borrow::Cow;
+
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 
 use super::object::status;
 use super::{Cause, Content, Field, Fields, Remote, Value};
-use crate::catalog::Kind;
+use crate::catalog::{CustomData, Kind};
 
 /// What the planner has to know of a provider. Every method is pure.
 pub trait Rules: Sync {
@@ -106,6 +108,33 @@ pub fn differences(
         .collect();
     changes.sort_by_key(|change| change.field);
     changes
+}
+
+/// `actual` without other systems' entries, in the fields that are shared with them. Ours are those that are named.
+pub fn our_share<'a, const N: usize>(actual: &'a Fields, naming: [Option<&Fields>; N]) -> Cow<'a, Fields> {
+    let mut share = Cow::Borrowed(actual);
+    for (field, value) in actual.iter() {
+        let is_ours = |name: &str| {
+            naming.iter().flatten().filter_map(|it| it.get(field)).any(|it| it.entry_names().contains(&name))
+        };
+        if value.entry_names().into_iter().all(is_ours) {
+            continue;
+        }
+        let ours = match value.clone() {
+            Value::Data(data) => {
+                let entries = data.entries().iter().filter(|(name, _)| is_ours(name));
+                CustomData::new(entries.map(|(name, it)| (name.clone(), it.clone())).collect())
+                    .map(Value::Data)
+            }
+            Value::Labels(mut labels) => {
+                labels.retain(|name, _| is_ours(name));
+                (!labels.is_empty()).then_some(Value::Labels(labels))
+            }
+            whole => Some(whole),
+        };
+        share.to_mut().set(field, ours);
+    }
+    share
 }
 
 /// The three-way comparison: whichever side no longer matches the last applied value has moved.

@@ -76,6 +76,15 @@ impl Plan {
         for change in &self.changes {
             let verdict = verdicts.entry(&change.key).or_default();
             match change.outcome() {
+                // Until the object has the marker, sandbox does not have it under this id.
+                _ if change.marks() && change.is_blocked() => {
+                    verdict.accepted = verdict.accepted.without(Field::Status.into());
+                    verdict.refused = if change.outcome() == Outcome::Failed {
+                        change.differing()
+                    } else {
+                        verdict.refused
+                    };
+                }
                 Outcome::Planned if !is_dry_run => {}
                 Outcome::Applied | Outcome::Planned if change.creates() => verdict.accepted = FieldSet::ALL,
                 Outcome::Applied | Outcome::Planned => {
@@ -134,8 +143,8 @@ fn at_stake(change: &Change, policy: &Policy) -> FieldSet {
         // What a new object lacks counts as well: without its `restrict_to`, a discount is another.
         let compared = FieldSet::ALL.iter().filter(|&field| !policy.ignores(change.key.kind, field));
         FieldSet::from_iter(compared).with(FieldSet::from_iter(change.sent()))
-    } else if differing == FieldSet::default() {
-        Field::Status.into()
+    } else if differing == FieldSet::default() || change.known_as.is_some() {
+        differing.with(Field::Status.into())
     } else {
         differing
     }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::RemoteId;
+use super::{Remote, RemoteId};
 use crate::catalog::{ExternalId, Key, Kind, named_enum};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -33,6 +33,17 @@ impl Note {
     pub fn about(note_type: NoteType, key: &Key, id: Option<&RemoteId>, message: impl Into<String>) -> Self {
         let (kind, external_id) = (Some(key.kind), Some(key.external_id.clone()));
         Self { note_type, kind, external_id, id: id.cloned(), message: message.into() }
+    }
+
+    /// Of an object that has no external id.
+    pub fn about_stranger(note_type: NoteType, remote: &Remote, message: impl fmt::Display) -> Self {
+        let (kind, id) = (Some(remote.kind), Some(remote.id.clone()));
+        Self { note_type, kind, external_id: None, id, message: format!("\"{}\" {message}", remote.label()) }
+    }
+
+    /// From an import.
+    pub fn left_out(remote: &Remote, reason: impl fmt::Display) -> Self {
+        Self::about_stranger(NoteType::Warning, remote, format_args!("is left out: {reason}"))
     }
 
     pub fn warning(message: impl Into<String>) -> Self {

@@ -64,16 +64,43 @@ pub struct Desired {
     pub identity: Option<String>,
     /// The catalog's `adopt:`.
     pub pin: Option<RemoteId>,
+    /// The catalog's `renamed_from`.
+    #[serde(default, skip_serializing_if = "<[_]>::is_empty")]
+    pub formerly: Box<[Former]>,
+    /// Fields that the catalog does not set, and that have a value of our own making. Another is left alone.
+    #[serde(default, skip_serializing_if = "<[_]>::is_empty")]
+    pub fallbacks: Box<[Field]>,
     /// Catalog objects that the provider folds into this one, and that so share its id.
     pub aliases: Vec<Key>,
+    /// One that was folded into it, and has left the catalog. To take its amount away is to prune it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub orphan: Option<Key>,
     /// Why the provider cannot hold this object as the catalog describes it.
     pub refusal: Option<String>,
 }
 
+/// What an object was known by before it was renamed.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Former {
+    pub key: Key,
+    /// If that was made from its id.
+    pub identity: Option<String>,
+}
+
 impl Desired {
     pub fn new(key: Key, active: bool, fields: Fields) -> Self {
-        let (identity, pin, aliases, refusal) = Default::default();
-        Self { key, content: Content { active, fields, product: None }, identity, pin, aliases, refusal }
+        let (identity, pin, formerly, fallbacks, aliases, orphan, refusal) = Default::default();
+        Self {
+            key,
+            content: Content { active, fields, product: None },
+            identity,
+            pin,
+            formerly,
+            fallbacks,
+            aliases,
+            orphan,
+            refusal,
+        }
     }
 
     /// Whether the account itself, without any record, says that `remote` is this object.
@@ -98,6 +125,8 @@ pub struct Remote {
     pub id: RemoteId,
     pub kind: Kind,
     pub presence: Presence,
+    /// A discount that is still active, but has been redeemed as often as it may be.
+    pub is_used_up: bool,
     pub fields: Fields,
     pub marker: Option<Marker>,
     /// See [`Desired::identity`].
@@ -130,6 +159,10 @@ impl Remote {
         self.presence == Presence::Active
     }
 
+    pub fn is_usable(&self) -> bool {
+        self.is_active() && !self.is_used_up
+    }
+
     /// Of several that could be the same object, the least is used: an active one, and then the oldest.
     pub fn precedence(&self) -> impl Ord + use<> {
         (!self.is_active(), self.created_at, self.id.clone())
@@ -154,4 +187,6 @@ pub struct Marker {
     pub external_id: ExternalId,
     /// False when it lives among the editable fields, where every write to them must carry it along.
     pub permanent: bool,
+    /// Whether the provider's own search finds the object by this external id.
+    pub is_findable: bool,
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::matching::{Match, Matches};
+use super::matching::Matches;
 use super::{Change, Field, Fields, Inputs, Operation, Presence, Reference, Remote, Value};
 use crate::catalog::{Key, Kind, Money, Period};
 
@@ -42,8 +42,8 @@ impl<'a> Offers<'a> {
     pub fn of(inputs: &Inputs<'a>, remotes: &'a [Remote], matches: &Matches, changes: &'a [Change]) -> Self {
         let mut all: Vec<_> = remotes.iter().map(Offer::untouched).collect();
         for (desired, found) in inputs.desired.iter().zip(&matches.desired) {
-            if let Match::Ours(at) | Match::Adoptable(at) = found {
-                all[*at].claim(inputs, &desired.key, desired.content.active);
+            if let Some(at) = found.found() {
+                all[at].claim(inputs, &desired.key, desired.content.active);
             }
         }
         for (key, &at) in &matches.orphans {
@@ -80,15 +80,11 @@ impl<'a> Offers<'a> {
     pub fn ours(&self) -> impl Iterator<Item = &Offer<'a>> + Clone {
         self.all.iter().filter(|it| it.is_ours())
     }
-
-    pub fn leave_something_to_buy(&self) -> bool {
-        self.ours().any(|it| it.kind != Kind::AddOn && it.after.can_be_bought())
-    }
 }
 
 impl<'a> Offer<'a> {
     fn untouched(remote: &'a Remote) -> Self {
-        let terms = || Terms { fields: Cow::Borrowed(&remote.fields), on_sale: remote.is_active() };
+        let terms = || Terms { fields: Cow::Borrowed(&remote.fields), on_sale: remote.is_usable() };
         Self {
             name: Reference::Id(remote.id.clone()),
             kind: remote.kind,
@@ -136,7 +132,9 @@ impl<'a> Offer<'a> {
                 // A new date or limit revives one that has run out.
                 on_sale: update.makes_active.unwrap_or(update.remote.presence != Presence::Archived),
             },
-            Operation::Prune(remote) => Terms { fields: Cow::Borrowed(&remote.fields), on_sale: false },
+            Operation::Prune(orphan) => {
+                Terms { fields: Cow::Borrowed(&orphan.remote.fields), on_sale: false }
+            }
         };
         let named = change.desired().and_then(|it| it.content.product.clone()).map(Reference::Ours);
         let own = (self.kind == Kind::Product).then(|| self.name.clone());
@@ -185,6 +183,10 @@ impl<'a> Offer<'a> {
 impl Terms<'_> {
     pub fn can_be_bought(&self) -> bool {
         self.on_sale && !self.list_prices().is_empty()
+    }
+
+    pub fn is_paid_for(&self) -> bool {
+        self.on_sale && self.list_prices().iter().any(|it| it.minor > 0)
     }
 
     /// What one unit costs, in each currency that is not tied to a country.

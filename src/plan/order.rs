@@ -70,13 +70,13 @@ fn wait_for_unique_names(plan: &mut Plan, inputs: &Inputs, kind: Kind, remotes: 
         let refusal = match giver {
             None if taker.is_held(Until::Resolved) => None,
             None => Some(format!("the {field} `{name}` is taken by {holder}; change it on one of the two")),
-            Some(giver) if guards_gaps && !is_renamed(&giver) => Some(format!(
-                "the {field} `{name}` is that of {old}, which may keep it once it is archived, and then nobody \
-                 could redeem it. If this is the same {kind}, add `adopt: {{{environment}: {holder}}}`; if not, \
-                 keep {old} in the catalog with another {field} and `status: archived`",
-                old = plan.changes[giver].key,
-                environment = inputs.environment,
-            )),
+            Some(giver) if guards_gaps && !is_renamed(&giver) && !taker.is_held(Until::Resolved) => {
+                Some(format!(
+                    "the {field} `{name}` is that of {old}, which may keep it once it is archived, and then nobody \
+                 could redeem it; keep {old} in the catalog with another {field} and `status: archived`",
+                    old = plan.changes[giver].key,
+                ))
+            }
             Some(_) => None,
         };
         if let Some(giver) = giver {

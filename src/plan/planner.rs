@@ -7,24 +7,30 @@ use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 
+use super::change::Orphan;
 use super::matching::{Match, Matches, match_all};
 use super::object::our_references;
 use super::offers::Offers;
 use super::reconcile::reconcile;
+use super::record::Accepted;
 use super::succession::Succession;
 use super::{
-    Applied, Cause, Change, Desired, Field, FieldChange, FieldSet, Fields, Note, NoteType, Operation, Plan,
-    Policy, Record, Records, Remote, RemoteId, Rules, Until, Value, guards, order, references,
+    Applied, Cause, Change, Content, Desired, Field, FieldChange, FieldSet, Fields, Note, NoteType,
+    Operation, Plan, Policy, Record, Records, Remote, RemoteId, Rules, Until, Value, guards, order,
+    our_share, references,
 };
 use crate::catalog::{Environment, Key, Kind};
 
 pub(super) const NOTHING_TO_DISCOUNT: &str =
     "everything in its `restrict_to` is archived; name an active product or price";
 
+const ORPHANED: &str = "is no longer in the catalog, and";
+const LEFT_ALONE: &str = "is left alone; --prune archives it";
+
 pub struct Inputs<'a> {
     pub owner: &'a str,
     /// Whether another owner is known to be a different catalog, and not this one under an earlier name.
-    pub is_neighbour: &'a (dyn Fn(&str) -> bool + Sync),
+    pub is_neighbour: Box<dyn Fn(&str) -> bool + Send + Sync + 'a>,
     pub environment: Environment,
     pub now: DateTime<Utc>,
     pub policy: &'a Policy,
@@ -44,6 +50,12 @@ impl Inputs<'_> {
         std::iter::once(self.policy).chain(self.present_policy)
     }
 
+    /// Whether a pin may take an object that another owner has marked. A tag that can only have been set when the
+    /// object was made may be all that is left of an earlier system.
+    pub(super) fn may_pin(&self, remote: &Remote) -> bool {
+        remote.marker.as_ref().is_none_or(|it| it.permanent && !(self.is_neighbour)(&it.owner))
+    }
+
     pub(super) fn has_expired(&self, fields: &Fields) -> bool {
         self.rules.expiry(fields).is_some_and(|end| end <= self.now)
     }
@@ -58,17 +70,35 @@ pub fn plan(inputs: &Inputs, mut remotes: Vec<Remote>) -> Plan {
     for (desired, found) in inputs.desired.iter().zip(&matches.desired) {
         let finding = match found {
             Match::Missing => context.missing(desired),
-            Match::Ours(at) => reconcile(&context, desired, &remotes[*at], false),
-            Match::Adoptable(at) => reconcile(&context, desired, &remotes[*at], true),
-            Match::Conflict { .. } if inputs.has_expired(&desired.content.fields) => context.missing(desired),
+            Match::Found(found) => reconcile(&context, desired, &remotes[found.at], found),
+            // One that will not be created can be no stranger's twin.
+            Match::Conflict { with, .. }
+                if inputs.has_expired(&desired.content.fields)
+                    && with.is_none_or(|at| matches.claims[at].is_none()) =>
+            {
+                context.missing(desired)
+            }
             Match::Conflict { with, reason, until } => {
                 context.conflict(desired, with.map(|at| &remotes[at]), *until, reason)
             }
         };
-        plan.take_in(finding, &desired.aliases, inputs);
+        if let Some((orphan, at)) = desired.orphan.as_ref().zip(found.found())
+            && !inputs.policy.prune
+            && desired.content.active
+        {
+            let note = Note::about(
+                NoteType::Orphaned,
+                orphan,
+                Some(&remotes[at].id),
+                format!("{ORPHANED} {LEFT_ALONE}"),
+            );
+            plan.notes.push(note);
+            plan.ids.insert(orphan.clone(), remotes[at].id.clone());
+        }
+        plan.take_in(finding.disputed(&matches), &desired.aliases, inputs);
     }
     for (key, &at) in &matches.orphans {
-        plan.take_in(context.orphan(key, &remotes[at]), &[], inputs);
+        plan.take_in(context.orphan(key, &remotes[at]).disputed(&matches), &[], inputs);
     }
     plan.note_bystanders(&matches, &remotes);
 
@@ -119,6 +149,13 @@ impl Finding {
         self.notes.push(Note::about(note_type, &self.key, self.id.as_ref(), message));
     }
 
+    fn disputed(mut self, matches: &Matches) -> Self {
+        if let Some(reason) = matches.disputes.get(&self.key) {
+            self.refuse(NoteType::Conflict, reason);
+        }
+        self
+    }
+
     pub fn refuse(&mut self, note_type: NoteType, reason: &str) {
         self.note(note_type, reason);
         self.change.iter_mut().for_each(|change| change.hold(Until::Resolved, reason));
@@ -143,7 +180,7 @@ impl<'a> Deref for Context<'a> {
 
 impl<'a> Context<'a> {
     fn new(inputs: &'a Inputs<'a>, matches: &Matches, remotes: &[Remote]) -> Self {
-        let is_active = |found: &Match| matches!(found, Match::Ours(at) | Match::Adoptable(at) if remotes[*at].is_active());
+        let is_active = |found: &Match| found.found().is_some_and(|at| remotes[at].is_active());
         let pairs = inputs.desired.iter().zip(&matches.desired);
         let dormant = pairs.filter(|(it, found)| !it.content.active && !is_active(found));
         Self { inputs, shared_owner: inputs.owner.into(), dormant: dormant.map(|(it, _)| &it.key).collect() }
@@ -181,7 +218,7 @@ impl<'a> Context<'a> {
             Some(marker) if marker.owner != self.owner => marker.owner.as_str().into(),
             _ => self.shared_owner.clone(),
         };
-        let (old, active) = (self.record_of(key, remote), remote.is_active());
+        let (old, active) = (self.record_of(key, remote), remote.is_usable());
         let is_succeeded = active && !is_wanted && old.is_some_and(|old| old.is_succeeded);
         let created_at = old.and_then(|old| old.created_at);
         Record { id: remote.id.clone(), active, owner, applied, created_at, is_succeeded }
@@ -231,18 +268,22 @@ impl<'a> Context<'a> {
     fn orphan(&self, key: &Key, remote: &Remote) -> Finding {
         let mut finding = Finding::about(key, Some(remote));
         let applied = self.record_of(key, remote).and_then(|record| record.applied.clone());
-        finding.record = self.keeps_books.then(|| self.record(key, remote, false, applied));
+        finding.record = self.keeps_books.then(|| self.record(key, remote, false, applied.clone()));
         match self.archive_obstacle(key, remote) {
             _ if !remote.is_active() => finding.shown = Field::Status.into(),
             None if self.policy.prune => {
-                let prune = Operation::Prune(Box::new(remote.clone()));
+                let unknown =
+                    || Content { fields: our_share(&remote.fields, []).into_owned(), ..remote.content() };
+                let accepted =
+                    applied.and_then(|it| it.decode()).unwrap_or_else(|| Accepted::starting_from(unknown()));
+                let prune = Operation::Prune(Box::new(Orphan { remote: remote.clone(), accepted }));
                 finding.change = Some(Change::new(key, prune, Cause::Catalog));
             }
             obstacle => {
                 // It is as far off sale as it can be taken.
                 finding.shown = obstacle.map(|_| Field::Status).into_iter().collect();
-                let detail = obstacle.unwrap_or("is left alone; --prune archives it");
-                finding.note(NoteType::Orphaned, format!("is no longer in the catalog, and {detail}"));
+                let detail = obstacle.unwrap_or(LEFT_ALONE);
+                finding.note(NoteType::Orphaned, format!("{ORPHANED} {detail}"));
             }
         }
         finding
@@ -261,7 +302,11 @@ impl Plan {
             }
         }
         if let Some(record) = record {
-            self.keep(&key, record, inputs.records);
+            self.keep(
+                change.as_ref().and_then(|it| it.known_as.as_ref()).unwrap_or(&key),
+                record,
+                inputs.records,
+            );
         }
         if inputs.environment == Environment::Sandbox {
             self.listed.push((key.clone(), shown));
@@ -278,17 +323,35 @@ impl Plan {
         }
     }
 
-    /// The record of an object that is to be created stays until that is done, since it tells that one vanished.
     fn forget_stale_records(&mut self, records: &Records) {
-        let pending: HashSet<_> = self.changes.iter().map(|it| &it.key).collect();
-        for key in records.keys().filter(|key| !self.ids.contains_key(key) && !pending.contains(key)) {
-            self.bookkeeping.insert(key.clone(), None);
+        let mut stale: Vec<_> = records.iter().filter(|(key, _)| !self.ids.contains_key(key)).collect();
+        if stale.is_empty() {
+            return;
+        }
+        // That of an object which is to be created stays until then, since it tells that one vanished.
+        let (pending, in_use) = (
+            HashSet::<_>::from_iter(self.changes.iter().map(|it| &it.key)),
+            HashSet::<_>::from_iter(self.ids.values()),
+        );
+        stale.retain(|(key, record)| !pending.contains(key) || in_use.contains(&record.id));
+        // So does an old name for an object that is about to change: it is on sale under that name until then.
+        let changing: HashMap<_, _> =
+            self.changes.iter().zip(0..).filter_map(|(it, at)| Some((it.id.clone()?, at))).collect();
+        let stale: Vec<_> = stale
+            .into_iter()
+            .map(|(key, it)| (key, changing.get(&it.id).filter(|_| !pending.contains(key))))
+            .collect();
+        for (key, change) in stale {
+            match change {
+                Some(&at) => self.changes[at].outdates.push(key.clone()),
+                None => _ = self.bookkeeping.entry(key.clone()).or_insert(None),
+            }
         }
     }
 
     fn note_bystanders(&mut self, matches: &Matches, remotes: &[Remote]) {
         for (key, at) in matches.duplicates.iter().filter(|(_, at)| remotes[*at].is_active()) {
-            let chosen = self.ids.get(key).map_or("another object".into(), ToString::to_string);
+            let Some(chosen) = self.ids.get(key) else { continue };
             let message =
                 format!("has the same marker as {chosen}, which is the one in use; archive it by hand");
             self.notes.push(Note::about(NoteType::Duplicate, key, Some(&remotes[*at].id), message));
@@ -297,11 +360,10 @@ impl Plan {
             remotes.iter().zip(&matches.claims).filter(|(it, claim)| claim.is_none() && it.is_active());
         for (remote, _) in unclaimed {
             let message = match &remote.marker {
-                Some(marker) => format!("\"{}\" belongs to the owner `{}`", remote.label(), marker.owner),
-                None => format!("\"{}\" is not in the catalog, and is left alone", remote.label()),
+                Some(marker) => format!("belongs to the owner `{}`", marker.owner),
+                None => "is not in the catalog, and is left alone".into(),
             };
-            let (kind, id) = (Some(remote.kind), Some(remote.id.clone()));
-            self.notes.push(Note { note_type: NoteType::Unmanaged, kind, external_id: None, id, message });
+            self.notes.push(Note::about_stranger(NoteType::Unmanaged, remote, message));
         }
     }
 }

@@ -1,21 +1,25 @@
 //! Plans one object that both the catalog and the account have.
 
-use super::diff::{self, Edit};
+use std::borrow::Cow;
+
+use super::diff::{self, Edit, our_share};
+use super::matching::Found;
 use super::planner::{Context, Finding, NOTHING_TO_DISCOUNT, restricts_to_nothing};
 use super::record::Accepted;
 use super::value::joined;
 use super::{
-    Applied, Cause, Change, Claim, Desired, Ending, Field, FieldChange, FieldSet, Fields, Likeness, NoteType,
-    OnDrift, Operation, Presence, Record, Remote, Replacement, Update,
+    Applied, Cause, Change, Claim, Content, Desired, Ending, Field, FieldChange, FieldSet, Fields, Likeness,
+    NoteType, OnDrift, Operation, Presence, Record, Remote, Replacement, Update, Value,
 };
-use crate::catalog::Kind;
 
 /// A desired object and its remote.
 struct Pair<'a> {
     context: &'a Context<'a>,
     desired: &'a Desired,
     remote: &'a Remote,
-    claim: Claim,
+    /// The remote's fields, less what other systems keep in them.
+    ours: Cow<'a, Fields>,
+    found: &'a Found,
     last: Option<Accepted>,
 }
 
@@ -44,13 +48,18 @@ impl Differences {
     }
 }
 
-pub(super) fn reconcile(context: &Context, desired: &Desired, remote: &Remote, adopting: bool) -> Finding {
-    let record = context.record_of(&desired.key, remote);
+pub(super) fn reconcile(context: &Context, desired: &Desired, remote: &Remote, found: &Found) -> Finding {
+    let present_key = found.known_as.as_ref().unwrap_or(&desired.key);
+    let record = context.record_of(present_key, remote);
     // Decoding is the costly part of a plan, and an object that is plainly in sync can do without.
     let plainly_same =
         desired.content.fields == remote.fields && desired.content.active == remote.is_active();
     let last = record.filter(|_| !plainly_same).and_then(|it| it.applied.as_ref()?.decode());
-    let pair = Pair { context, desired, remote, claim: claim(desired, record, adopting), last };
+    let ours = our_share(
+        &remote.fields,
+        [Some(&desired.content.fields), last.as_ref().map(|it| &it.content.fields)],
+    );
+    let pair = Pair { context, desired, remote, ours, found, last };
 
     let differences =
         if plainly_same && remote.is_active() { Differences::default() } else { pair.differences() };
@@ -61,6 +70,7 @@ pub(super) fn reconcile(context: &Context, desired: &Desired, remote: &Remote, a
         finding.shown = finding.shown.with(Field::Status.into());
     }
     pair.warnings(&differences).for_each(|warning| finding.note(NoteType::Warning, warning));
+    pair.kept_entries().into_iter().for_each(|note| finding.note(NoteType::Unmanaged, note));
     finding.drift = pair.drift(&differences);
     finding.change = pair.change(&differences);
     if let Some((note_type, reason)) = finding.change.as_ref().and_then(|change| pair.refusal(change)) {
@@ -70,18 +80,6 @@ pub(super) fn reconcile(context: &Context, desired: &Desired, remote: &Remote, a
     finding
 }
 
-fn claim(desired: &Desired, record: Option<&Record>, adopting: bool) -> Claim {
-    match (adopting, &desired.pin) {
-        (true, Some(_)) => Claim::Pinned,
-        (true, None) => Claim::LookAlike,
-        // A group is nothing but its name, so there is nothing more to prove.
-        _ if record.is_none() && desired.identity.is_some() && desired.key.kind != Kind::DiscountGroup => {
-            Claim::Presumed
-        }
-        _ => Claim::Proved,
-    }
-}
-
 impl Pair<'_> {
     fn edit(&self, field: Field) -> Edit {
         self.context.rules.edit(self.desired.key.kind, field)
@@ -89,7 +87,7 @@ impl Pair<'_> {
 
     fn cause(&self, change: &FieldChange) -> Cause {
         let last = self.last.as_ref().map(|last| &last.content);
-        match self.claim.is_adoption() {
+        match self.found.claim.is_adoption() {
             true => Cause::Catalog,
             false => diff::cause(self.context.rules, self.desired.key.kind, change, last),
         }
@@ -97,15 +95,20 @@ impl Pair<'_> {
 
     fn differences(&self) -> Differences {
         let Self { context, desired: Desired { key, content, .. }, remote, last, .. } = self;
-        let (wanted, actual) = (context.usable(key, &content.fields), context.usable(key, &remote.fields));
+        let (wanted, actual) = (context.usable(key, &content.fields), context.usable(key, &self.ours));
         let applied = last.as_ref().map(|last| &last.content.fields);
-        let fields = diff::differences(context.rules, key.kind, &wanted, &actual, applied);
+        let mut fields = diff::differences(context.rules, key.kind, &wanted, &actual, applied);
+        let is_ours =
+            |it: &FieldChange| applied.is_some_and(|applied| applied.get(it.field) == it.from.as_ref());
+        fields.retain(|it| !self.desired.fallbacks.contains(&it.field) || is_ours(it));
         let status = (remote.presence == Presence::contrary_to(content.active))
             .then(|| FieldChange::of_status(content.active));
 
         let mut all = Differences::default();
         for change in status.into_iter().chain(fields) {
-            let fate = if context.policy.ignores(key.kind, change.field) {
+            let spares_orphan =
+                change.field == Field::UnitPrice && self.desired.orphan.is_some() && !context.policy.prune;
+            let fate = if spares_orphan || context.policy.ignores(key.kind, change.field) {
                 &mut all.ignored
             } else if last.as_ref().is_some_and(|last| last.was_kept(&change)) {
                 &mut all.kept
@@ -172,6 +175,15 @@ impl Pair<'_> {
         kept.iter().map(FieldChange::describe_as_kept).chain(lingering).chain(postponement)
     }
 
+    fn kept_entries(&self) -> Option<String> {
+        let field =
+            self.remote.fields.unlike(&self.ours).iter().next().filter(|_| self.remote.is_active())?;
+        let (mut names, ours) =
+            (self.remote.fields.get(field)?.entry_names(), self.ours.get(field).map(Value::entry_names));
+        names.retain(|name| !ours.iter().flatten().any(|it| it == name));
+        Some(format!("its {field} also has `{}`, which we did not set; that is kept", names.join("`, `")))
+    }
+
     fn drift(&self, differences: &Differences) -> Option<Change> {
         (!differences.drift.is_empty()).then(|| {
             let mut change = self.to_make(&differences.drift, false, differences);
@@ -191,7 +203,7 @@ impl Pair<'_> {
     }
 
     fn to_make(&self, changes: &[FieldChange], mark: bool, differences: &Differences) -> Change {
-        let (key, claim) = (&self.desired.key, self.claim);
+        let (key, claim) = (&self.desired.key, self.found.claim);
         let (desired, remote) = (self.desired.clone(), self.remote.clone());
         let operation = if changes.iter().any(|it| self.edit(it.field) == Edit::Replace) {
             let fields = FieldChange::from_nothing(&self.context.usable(key, &desired.content.fields));
@@ -210,7 +222,9 @@ impl Pair<'_> {
                 mark,
             }))
         };
-        Change::new(key, operation, diff::combined(changes.iter().map(|it| self.cause(it))))
+        let mut change = Change::new(key, operation, diff::combined(changes.iter().map(|it| self.cause(it))));
+        change.known_as = self.found.known_as.clone();
+        change
     }
 
     /// Why the provider cannot make the change.
@@ -226,10 +240,10 @@ impl Pair<'_> {
 
     /// What was accepted before, and what this listing adds to that.
     fn accepted(&self, differences: &Differences) -> Accepted {
-        let mut accepted =
-            self.last.clone().unwrap_or_else(|| Accepted::starting_from(self.remote.content()));
+        let actual = Content { fields: self.ours.clone().into_owned(), ..self.remote.content() };
+        let mut accepted = self.last.clone().unwrap_or_else(|| Accepted::starting_from(actual.clone()));
         if !std::mem::replace(&mut accepted.seen, true) {
-            accepted.witness(&self.remote.content(), differences.ignored.iter().collect());
+            accepted.witness(&actual, differences.ignored.iter().collect());
         }
         // What lingers stays in the record, so that the warning lasts as long as it does.
         let lingering = differences.lingering.iter().map(|(field, _)| *field).collect();
@@ -241,9 +255,9 @@ impl Pair<'_> {
     /// `None` leaves the state as it is.
     fn record(&self, differences: &Differences, is_pending: bool) -> Option<Record> {
         // A record would make it ours, which it is only once it has the catalog's terms.
-        let is_proved = match self.claim {
+        let is_proved = match self.found.claim {
             Claim::Proved => true,
-            Claim::Pinned | Claim::LookAlike => !is_pending,
+            Claim::Pinned | Claim::LookAlike => !is_pending || self.found.known_as.is_some(),
             Claim::Presumed => {
                 !is_pending && !differences.postponed.iter().any(|it| it.field.is_term(self.desired.key.kind))
             }

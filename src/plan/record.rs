@@ -45,7 +45,7 @@ impl Accepted {
 
     /// Takes in that the account showed these fields as `content` has them. The others stay as last seen.
     pub fn witness(&mut self, content: &Content, shown: FieldSet) {
-        self.content.product = content.product.clone();
+        self.content.product = content.product.clone().or(self.content.product.take());
         for field in shown.iter() {
             match field {
                 Field::Status => self.content.active = content.active,

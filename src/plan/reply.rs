@@ -1,9 +1,11 @@
 //! Holds the provider's reply against what was sent. A 2xx is not taken on trust.
 
+use std::collections::BTreeMap;
+
 use super::record::Accepted;
 use super::{
-    Applied, Change, Field, FieldChange, FieldSet, Fields, Ids, Operation, Presence, Remote, Rules,
-    differences, resolve_references,
+    Applied, Change, Content, Field, FieldChange, FieldSet, Fields, Ids, Operation, Presence, Remote, Rules,
+    differences, our_share, resolve_references,
 };
 
 /// What a reply has shown.
@@ -23,8 +25,11 @@ impl Reply {
         resolve_references(&mut actual.fields, |id| {
             ids.iter().filter(|(_, it)| *it == id).map(|(key, _)| key).min().cloned()
         });
+        let replaced = change.sent().iter().filter_map(|it| Some((it.field, it.from.clone()?)));
+        let replaced = Fields::from(BTreeMap::from_iter(replaced));
         let sent = FieldSet::from_iter(change.sent());
         let (wanted, before) = (Fields::default().after(change.sent()), change.remote().map(|it| &it.fields));
+        actual.fields = our_share(&actual.fields, [Some(&wanted), Some(&replaced)]).into_owned();
         let mut short = differences(rules, change.key.kind, &wanted, &actual.fields, before);
         short.retain(|it| sent.has(it.field));
         let (kept, mut wrong): (Vec<_>, Vec<_>) =
@@ -35,13 +40,13 @@ impl Reply {
                 (Accepted::starting_from(actual), FieldSet::ALL, Some(true))
             }
             Operation::Update(update) => (update.accepted.clone(), change.differing(), update.makes_active),
-            Operation::Prune(_) => (Accepted::starting_from(actual), Field::Status.into(), Some(false)),
+            Operation::Prune(orphan) => (orphan.accepted.clone(), Field::Status.into(), Some(false)),
         };
         let contrary = |&active: &bool| object.presence == Presence::contrary_to(active);
         wrong.extend(makes_active.filter(contrary).map(FieldChange::of_status));
-        if let Some(desired) = change.desired() {
-            accepted.witness(&desired.content, written.without(FieldSet::from_iter(&wrong)));
-        }
+        let archived = Content { active: false, fields: Fields::default(), product: None };
+        let content = change.desired().map_or(&archived, |it| &it.content);
+        accepted.witness(content, written.without(FieldSet::from_iter(&wrong)));
         accepted.kept.retain(|&field, _| !sent.has(field));
         accepted.kept.extend(kept.iter().map(|it| (it.field, it.from.clone())));
         Self { applied: accepted.encode(), kept, wrong }

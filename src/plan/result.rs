@@ -1,6 +1,6 @@
 //! The planner's result.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Change, Digest, FieldSet, Ids, Note, Outcome, Record, Until};
 use crate::catalog::{Key, Target};
@@ -16,6 +16,8 @@ pub struct Plan {
     pub ids: Ids,
     /// Corrections to the state that need no write to the account. `None` forgets a record.
     pub bookkeeping: BTreeMap<Key, Option<Record>>,
+    /// Objects of ours that applications would look for by their external id, in vain.
+    pub unfindable: BTreeSet<Key>,
     /// For the gate, in a sandbox: the fields in which the listing showed each object as it is wanted.
     pub(super) listed: Vec<(Key, FieldSet)>,
 }

@@ -51,7 +51,6 @@ pub(super) enum Reach {
 impl Field {
     pub(super) fn risk(self, kind: Kind) -> Risk {
         use Field::*;
-        let on_discount = |reach| if kind == Kind::Discount { Risk::Reach(reach) } else { Risk::Modest };
         match self {
             Status | Product | Plan => Risk::Presence,
 
@@ -65,9 +64,9 @@ impl Field {
             PricingModel | TierType => Risk::Incomparable,
 
             Amount => Risk::Depth,
-            Code => on_discount(Reach::Secret),
+            Code if kind == Kind::Discount => Risk::Reach(Reach::Secret),
             // Any other type takes more off a larger order.
-            Type => on_discount(Reach::NarrowestAs("flat")),
+            Type if kind == Kind::Discount => Risk::Reach(Reach::NarrowestAs("flat")),
             Mode => Risk::Reach(Reach::NarrowestAs("custom")),
             RestrictTo => Risk::Reach(Reach::Targets),
             Duration => Risk::Reach(Reach::Duration),
@@ -76,7 +75,8 @@ impl Field {
                 Risk::Reach(Reach::Limit)
             }
 
-            TaxCategory
+            Type
+            | TaxCategory
             | TaxMode
             | TaxCode
             | TaxExempt
@@ -88,6 +88,7 @@ impl Field {
             | DisplayQuantity => Risk::Modest,
 
             Name
+            | Code
             | Description
             | ImageUrl
             | HostedDescription

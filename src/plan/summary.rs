@@ -107,7 +107,9 @@ impl From<&Change> for ChangeSummary {
             cause: change.cause,
             fields: change.differences().iter().map(FieldSummary::from).collect(),
             outcome: change.outcome(),
-            reason: change.reason(),
+            reason: change
+                .reason()
+                .or_else(|| Some(format!("renamed from `{}`", change.known_as.as_ref()?.external_id))),
         }
     }
 }
@@ -192,15 +194,4 @@ impl Summary {
     pub fn count(&self, outcome: Outcome) -> usize {
         self.changes.iter().filter(|change| change.outcome == outcome).count()
     }
-}
-
-/// One row of `ids --format json`.
-#[derive(Clone, Debug, Serialize)]
-pub struct IdEntry {
-    pub seller: String,
-    pub provider: ProviderName,
-    pub environment: Environment,
-    pub kind: Kind,
-    pub external_id: ExternalId,
-    pub id: RemoteId,
 }

@@ -30,6 +30,12 @@ impl Threshold {
     }
 }
 
+/// How many times the greater is the lesser.
+pub(super) fn ratio(a: u64, b: u64) -> Decimal {
+    let (greater, lesser) = (Decimal::from(a.max(b)), Decimal::from(a.min(b)));
+    if a == b { Decimal::ONE } else { greater.checked_div(lesser).unwrap_or(Decimal::MAX) }
+}
+
 impl From<u64> for Threshold {
     fn from(number: u64) -> Self {
         Self(number.into())
@@ -56,7 +62,7 @@ impl<'de> Deserialize<'de> for Threshold {
             }
 
             fn visit_bool<E: de::Error>(self, on: bool) -> Result<Threshold, E> {
-                self.visit_u64(on.into())
+                self.visit_str(if on { "on" } else { "off" })
             }
 
             fn visit_u64<E: de::Error>(self, number: u64) -> Result<Threshold, E> {
@@ -69,8 +75,7 @@ impl<'de> Deserialize<'de> for Threshold {
 
             fn visit_str<E: de::Error>(self, text: &str) -> Result<Threshold, E> {
                 match (text.to_lowercase().as_str(), Decimal::from_str_exact(text)) {
-                    ("true" | "on" | "yes", _) => self.visit_bool(true),
-                    ("false" | "off" | "no", _) => self.visit_bool(false),
+                    ("false" | "off" | "no", _) => Ok(Threshold::default()),
                     (_, Ok(number)) if number >= Decimal::ZERO => Ok(Threshold(number.normalize())),
                     _ => Err(E::custom(format_args!("expected {EXPECTED}"))),
                 }

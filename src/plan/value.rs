@@ -159,6 +159,15 @@ impl Value {
         }
     }
 
+    /// Of a value that other systems add their own entries to.
+    pub(super) fn entry_names(&self) -> Vec<&str> {
+        match self {
+            Self::Data(data) => data.entries().keys().map(String::as_str).collect(),
+            Self::Labels(labels) => labels.keys().map(String::as_str).collect(),
+            _ => Vec::new(),
+        }
+    }
+
     pub(super) fn as_trial(&self) -> Option<&Trial> {
         match self {
             Self::Trial(trial) => Some(trial),

@@ -57,5 +57,5 @@ fn another_account(target: &Target, detail: &str) -> Error {
     let message = format!(
         "the key now opens another account: {detail}. Correct the key; or, if the move is meant, run `{command}`"
     );
-    Error::new(Failure::Forbidden, message)
+    Error::new(Failure::OtherAccount, message)
 }

@@ -17,6 +17,8 @@ pub enum Failure {
     Refused,
     /// Refused because of the key.
     Forbidden,
+    /// Not sent, because the key opens another account than the one that our records are of.
+    OtherAccount,
     NotFound,
     /// Refused because another object has that code or name.
     Taken {

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::str::FromStr;
 
 use crate::catalog::{ExternalId, Key, Kind, Status};
-use crate::plan::{Field, Fields, Note, NoteType, Presence, Reference, Remote, RemoteId, Value};
+use crate::plan::{Field, Fields, Presence, Reference, Remote, RemoteId, Value};
 
 /// Hands out readable external ids, each once within a kind.
 #[derive(Default)]
@@ -18,27 +18,34 @@ impl Namer {
         self.taken.insert(key.clone())
     }
 
-    /// `AeroEdit Pro+` becomes `aeroedit-pro-plus`, and a second one `aeroedit-pro-plus-2`.
-    pub fn name(&mut self, kind: Kind, text: &str) -> Key {
-        let text = text.to_lowercase().replace('+', " plus ");
-        let words = text.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
-        let slug: String = words.collect::<Vec<_>>().join("-").chars().take(44).collect();
-        let slug = if slug.is_empty() { kind.as_str() } else { slug.trim_end_matches('-') };
-        let mut key = Key::new(kind, &ExternalId::from(slug));
-        for number in 2.. {
-            if self.keep(&key) {
-                break;
-            }
-            key.external_id = format!("{slug}-{number}").as_str().into();
-        }
-        key
+    /// The first of these names that is free, or else the first with a counter: `pro-plus-2`.
+    pub fn first_free(&mut self, kind: Kind, names: &[String]) -> Key {
+        let slugs: Vec<_> = names.iter().map(|name| slug(kind, name)).collect();
+        let counted =
+            (2..).map(|number| format!("{}-{number}", slugs.first().map_or(kind.as_str(), String::as_str)));
+        let mut keys =
+            slugs.iter().cloned().chain(counted).map(|id| Key::new(kind, &ExternalId::from(id.as_str())));
+        keys.find(|key| self.keep(key)).expect("the counter has no end")
     }
 }
 
-pub(super) fn warning(remote: &Remote, message: impl std::fmt::Display) -> Note {
-    let (kind, id) = (Some(remote.kind), Some(remote.id.clone()));
-    let message = format!("\"{}\" {message}", remote.label());
-    Note { note_type: NoteType::Warning, kind, external_id: None, id, message }
+/// `Pro+ plan` becomes `pro-plus-plan`.
+fn slug(kind: Kind, text: &str) -> String {
+    let text = text.to_lowercase().replace('+', " plus ");
+    let words = text.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
+    let slug: String = words.collect::<Vec<_>>().join("-").chars().take(44).collect();
+    if slug.is_empty() { kind.as_str() } else { slug.trim_end_matches('-') }.into()
+}
+
+/// Why an object is left out, given the field that a reader failed with.
+pub(super) fn obstacle(field: Field) -> String {
+    match field {
+        Field::Product | Field::Plan | Field::DiscountGroup => format!("so is its {field}"),
+        Field::RestrictTo => {
+            "its restrict_to names something that is left out, or that a catalog cannot".into()
+        }
+        field => format!("its {field} cannot be written in a catalog"),
+    }
 }
 
 /// The value of a field if it is of that variant, `None` if it is null, and an early return otherwise.

@@ -9,7 +9,7 @@ pub mod recurly;
 mod registry;
 mod signature;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use async_trait::async_trait;
 use chrono::{DateTime, Utc};
@@ -42,7 +42,7 @@ pub trait Translator: Rules + Send {
         records: &Records,
         owner: &str,
         environment: Environment,
-    ) -> (Catalog, Vec<Note>);
+    ) -> Imported;
 
     /// Checks a webhook's signature, and only then reads it.
     fn webhook(&self, delivery: &Delivery) -> Result<Option<Event>, &'static str>;
@@ -51,6 +51,14 @@ pub trait Translator: Rules + Send {
 #[derive(Debug, Default)]
 pub struct Fitted {
     pub desired: Vec<Desired>,
+    pub notes: Vec<Note>,
+}
+
+#[derive(Debug, Default)]
+pub struct Imported {
+    pub catalog: Catalog,
+    /// The object that each entry was made from.
+    pub sources: Ids,
     pub notes: Vec<Note>,
 }
 
@@ -82,6 +90,11 @@ pub trait Provider: Send + Sync {
         Ok(None)
     }
 
+    /// Whether applications would look for this object of ours by its external id, and not find it.
+    fn is_unfindable(&self, _remote: &Remote) -> bool {
+        false
+    }
+
     /// What else `doctor` should say about this account.
     async fn examine(&self, account: Option<&Account>, desired: &[Desired]) -> Vec<Finding>;
 
@@ -103,6 +116,8 @@ pub struct Snapshot {
     pub objects: Vec<Remote>,
     /// Desired objects that this particular account cannot hold, and why.
     pub refusals: HashMap<Key, String>,
+    /// What the key may not see, where the work can do without it.
+    pub notes: Vec<Note>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -130,6 +145,22 @@ impl Write<'_> {
     pub fn onto(&self, base: &Fields) -> Fields {
         base.after(self.changes)
     }
+}
+
+/// One warning for all the objects that are [`Provider::is_unfindable`].
+pub fn describe_unfindable(keys: &BTreeSet<Key>) -> Option<String> {
+    const NAMED: usize = 10;
+    let names: Vec<_> = keys.iter().take(NAMED).map(Key::to_string).collect();
+    let more = keys.len().checked_sub(NAMED).filter(|&more| more > 0).map(|more| format!(" and {more} more"));
+    (!keys.is_empty()).then(|| {
+        format!(
+            "import_meta.external_id is not the catalog's id on {}{}, and Paddle has not let it be set since they \
+             were made. An application that looks them up by it will miss them, and may skip their subscriptions; \
+             give it their ids, or replace them with new objects",
+            names.join(", "),
+            more.unwrap_or_default()
+        )
+    })
 }
 
 fn id_of<'a>(reference: &'a Reference, ids: &'a Ids) -> Result<&'a RemoteId, Error> {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use reqwest::Client;
 use secrecy::{ExposeSecret, SecretString};
+use sha2::{Digest, Sha256};
 use url::Url;
 
 use super::http::{Budget, Control, Dialect, Ledger, Limits, Meter, Session, Timing};
@@ -25,6 +26,12 @@ impl Options {
             ProviderName::Paddle => &self.paddle[environment].url,
             ProviderName::Recurly => &self.recurly.urls[environment],
         }
+    }
+
+    /// A one-way name for a key. The URL is a part of it, since the same key means another account on another host.
+    pub fn key_digest(&self, target: &Target, url: Option<&Url>, key: &SecretString) -> String {
+        let url = url.unwrap_or(self.url(target.provider, target.environment));
+        hex::encode(&Sha256::digest(format!("catalog-sync\n{url}\n{}", key.expose_secret()))[..16])
     }
 
     pub fn translator(&self, provider: ProviderName) -> &dyn Translator {
@@ -64,7 +71,7 @@ impl Providers {
         let dialect = paddle::dialect(login.key, environment, options.partner_id.as_deref())?;
         let session = self.session(&options.url, "", self.paddle_limits(&options.url), dialect, login)?;
         let (owner, is_partner) = (login.owner.into(), options.partner_id.is_some());
-        Ok(paddle::Paddle { session, environment, owner, is_partner })
+        Ok(paddle::Paddle { session, environment, owner, is_partner, refuses_import_meta: false.into() })
     }
 
     pub fn recurly(&self, login: &Login) -> Result<recurly::Recurly, Error> {

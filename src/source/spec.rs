@@ -73,7 +73,8 @@ mod tables {
     ]] };
 
     const IDENTITY: &[Field] = &[
-        required("external_id", Form::Text, "Your own name for the object: unique within its kind, and never changed."),
+        required("external_id", Form::Text, "Your own name for the object: unique within its kind. To change it, give `renamed_from`."),
+        optional("renamed_from", Form::List(&Form::Text), "The external id that the object had before, or several."),
         optional("only", Form::List(&Form::Word(scope_words)), "The environments and providers that get the object. Default: all."),
         optional("adopt", Form::Object(&ADOPT), "The Paddle id of an existing object that is this one."),
     ];

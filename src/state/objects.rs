@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::database::{Statement, sql};
 use super::{Error, State, encode, time};
-use crate::catalog::{Key, Selection, Target};
-use crate::plan::{Applied, Desired, IdEntry, Record, Records};
+use crate::catalog::{Key, Target};
+use crate::plan::{Applied, Desired, Record, Records};
 
 /// A create that may have been sent.
 #[derive(Debug)]
@@ -136,34 +136,6 @@ impl State {
             })
         };
         rows.into_iter().map(intent).collect()
-    }
-
-    /// Active objects only, in a fixed order.
-    pub async fn ids(&self, selection: &Selection) -> Result<Vec<IdEntry>, Error> {
-        let mut entries = Vec::new();
-        for target in self.targets(selection).await? {
-            let query = sql!(
-                "SELECT kind, external_id, remote_id FROM objects WHERE target = $1 AND active = 1",
-                &target
-            );
-            let first = entries.len();
-            let add = |(kind, external_id, id): (String, String, String)| {
-                let (Key { kind, external_id }, Target { seller, provider, environment }) =
-                    (key(&kind, &external_id)?, target.clone());
-                entries.push(IdEntry {
-                    seller,
-                    provider,
-                    environment,
-                    kind,
-                    external_id,
-                    id: id.as_str().into(),
-                });
-                Ok(())
-            };
-            self.database.each(query, add).await?;
-            entries[first..].sort_by(|a, b| (a.kind, &a.external_id).cmp(&(b.kind, &b.external_id)));
-        }
-        Ok(entries)
     }
 }
 

@@ -31,19 +31,20 @@ impl State {
     pub async fn open(location: &Location, absent: Absent) -> Result<Self, Error> {
         match location {
             Location::Sqlite(path) if absent == Absent::Pretend && !path.exists() => {
-                let options =
-                    SqlitePoolOptions::new().max_connections(1).idle_timeout(None).max_lifetime(None);
-                let pool = options.connect_with(SqliteConnectOptions::new().in_memory(true)).await?;
-                migrator(sqlx::migrate!("migrations/sqlite"))
-                    .run(&pool)
-                    .await
-                    .map_err(|it| Error(it.to_string()))?;
-                let database = Database::new(Pools::Sqlite { readers: pool.clone(), writer: pool });
-                Ok(Self { database, locks: Locks::beside(path) })
+                Self::in_memory(path).await
             }
             Location::Sqlite(path) => Self::sqlite(path).await.map_err(|error| explain(path, &error)),
             Location::Postgres(url) => Self::postgres(url).await,
         }
+    }
+
+    /// An empty one that leaves no file behind. Any locks would go beside `path`.
+    pub async fn in_memory(path: &Path) -> Result<Self, Error> {
+        let options = SqlitePoolOptions::new().max_connections(1).idle_timeout(None).max_lifetime(None);
+        let pool = options.connect_with(SqliteConnectOptions::new().in_memory(true)).await?;
+        migrator(sqlx::migrate!("migrations/sqlite")).run(&pool).await.map_err(|it| Error(it.to_string()))?;
+        let database = Database::new(Pools::Sqlite { readers: pool.clone(), writer: pool });
+        Ok(Self { database, locks: Locks::beside(path) })
     }
 
     async fn sqlite(path: &Path) -> Result<Self, MigrateError> {

@@ -196,7 +196,7 @@ async fn unbinding_forgets_ids_but_not_history(location: &Location) {
     state.bind(&target, &binding).await.unwrap();
     Batch::new(&target).record(&desired().key, &record()).log(&change("a")).commit(&state).await.unwrap();
     assert_eq!(state.binding(&target).await.unwrap(), Some(binding));
-    assert_eq!(state.ids(&Selection::default()).await.unwrap().len(), 1);
+    assert!(state.has_records(&target).await.unwrap());
 
     state.unbind(&target).await.unwrap();
     assert_eq!(state.binding(&target).await.unwrap(), None);

@@ -1,13 +1,14 @@
 //! Opens a target's account, and makes sure that it is the one that the state knows.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
+use chrono::Utc;
 use futures_util::StreamExt;
-use secrecy::{ExposeSecret, SecretString};
-use sha2::{Digest, Sha256};
+use secrecy::SecretString;
 
 use super::{Access, CatalogSource, Engine, Error, Mode, Request, Seller};
-use crate::catalog::Target;
+use crate::catalog::{Key, Target};
+use crate::plan::{Desired, Inputs, Policy, Records, Remote};
 use crate::provider::http::Control;
 use crate::provider::{Account, Login, Provider, Translator, require_our_objects, require_same_account};
 use crate::state::Binding;
@@ -39,14 +40,13 @@ impl Engine {
         let login =
             Login { target: &target, key: &key, owner: &seller.owner, url: access.url.as_ref(), control };
         let provider = self.providers.open(&login)?;
-        Ok(Opened { engine: self, key_digest: self.key_digest(access, &key), seller, target, provider })
-    }
-
-    /// The URL is a part of it, since the same key means another account on another host.
-    fn key_digest(&self, access: &Access, key: &SecretString) -> String {
-        let url =
-            access.url.as_ref().unwrap_or(self.providers.options.url(access.provider, access.environment));
-        hex::encode(&Sha256::digest(format!("catalog-sync\n{url}\n{}", key.expose_secret()))[..16])
+        Ok(Opened {
+            engine: self,
+            key_digest: self.providers.options.key_digest(&target, access.url.as_ref(), &key),
+            seller,
+            target,
+            provider,
+        })
     }
 }
 
@@ -57,6 +57,35 @@ impl Opened<'_> {
 
     pub fn translator(&self) -> &dyn Translator {
         self.engine.providers.options.translator(self.target.provider)
+    }
+
+    /// For a plan that is only to be shown.
+    pub(super) fn inputs<'i>(
+        &'i self,
+        policy: &'i Policy,
+        desired: &'i [Desired],
+        records: &'i Records,
+        refusals: &'i HashMap<Key, String>,
+    ) -> Inputs<'i> {
+        Inputs {
+            owner: &self.seller.owner,
+            is_neighbour: Box::new(|owner| self.engine.roster.listed.iter().any(|it| it.owner == owner)),
+            environment: self.target.environment,
+            now: Utc::now(),
+            policy,
+            present_policy: None,
+            rules: self.translator(),
+            desired,
+            refusals,
+            records,
+            keeps_books: false,
+        }
+    }
+
+    /// Those among these objects that are ours, and that applications would not find.
+    pub(super) fn unfindable(&self, objects: &[Remote]) -> BTreeSet<Key> {
+        let unfindable = objects.iter().filter(|it| self.provider.is_unfindable(it));
+        unfindable.filter_map(|it| it.marked_by(&self.seller.owner)).collect()
     }
 
     /// Asks the provider only about a key that is new, unless told to ask `anyway`.
@@ -109,9 +138,9 @@ impl Opened<'_> {
         let Ok(seller) = self.engine.roster.find(&target.seller).await else { return true };
         let seller = seller.filter(|seller| seller.owner == owner);
         match seller.as_ref().and_then(|seller| seller.access(target.provider, target.environment)) {
-            Some(access) => {
-                api_key(access).await.map_or(true, |key| self.engine.key_digest(access, &key) == key_digest)
-            }
+            Some(access) => api_key(access).await.map_or(true, |key| {
+                self.engine.providers.options.key_digest(target, access.url.as_ref(), &key) == key_digest
+            }),
             None => false,
         }
     }

@@ -3,8 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use chrono::Utc;
-
 use super::account::Opened;
 use super::apply::apply;
 use super::approval::{Lineage, Outset};
@@ -13,7 +11,8 @@ use super::reviewed::Flags;
 use super::watch::Lookout;
 use super::{Access, Engine, Error, Mode, Outcome, Request, Reviewed, Seller};
 use crate::catalog::{Environment, Target};
-use crate::plan::{self, Digest, NoteType, Plan, Records, Sandbox, Standing, Summary, Until};
+use crate::plan::{self, Digest, Note, NoteType, Plan, Records, Sandbox, Standing, Summary, Until};
+use crate::provider::describe_unfindable;
 use crate::provider::http::{Control, Fence};
 use crate::shell;
 use crate::state::{Lock, LockError, Watch};
@@ -99,21 +98,16 @@ impl<'a> AccountPass<'a> {
             Mode::Plan | Mode::Observe => goal.notes.extend(opened.notes_on_intents().await?),
         }
         let inputs = plan::Inputs {
-            owner: &seller.owner,
-            is_neighbour: &|owner| engine.roster.listed.iter().any(|it| it.owner == owner),
-            environment: target.environment,
-            now: Utc::now(),
-            policy: &goal.policy,
             present_policy: goal.present_policy.as_ref(),
-            rules: opened.translator(),
-            desired: &goal.desired,
-            refusals: &snapshot.refusals,
-            records: &records,
             keeps_books: request.mode == Mode::Apply,
+            ..opened.inputs(&goal.policy, &goal.desired, &records, &snapshot.refusals)
         };
+        let unfindable = opened.unfindable(&snapshot.objects);
         let mut plan = plan::plan(&inputs, snapshot.objects);
+        drop(inputs);
         seller.refuse_lost_table(&plan).map_err(Error::Refused)?;
-        plan.add_notes(std::mem::take(&mut goal.notes));
+        plan.unfindable = unfindable;
+        goal.notes.append(&mut snapshot.notes);
         let lineage = Lineage::trace(opened, request, outset, &plan).await?;
         Ok((records, plan, lineage))
     }
@@ -174,6 +168,8 @@ impl<'a> AccountPass<'a> {
 
     async fn conclude(&mut self, result: Result<(), Error>) -> Outcome {
         let Self { opened, request, goal, plan, lineage, watch, .. } = self;
+        goal.notes.extend(describe_unfindable(&plan.unfindable).map(Note::warning));
+        plan.add_notes(std::mem::take(&mut goal.notes));
         let mut summary = Summary {
             requests: opened.requests(),
             ..Summary::of(&opened.target, plan, lineage.digest.clone())

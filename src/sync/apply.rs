@@ -143,7 +143,7 @@ impl<'a> Run<'a> {
             Reference::Ours(key) => Some((key.clone(), self.plan.ids.get(key)?.clone())),
             Reference::Id(_) => None,
         });
-        Job { ids: ids.collect(), change, has_retired: false }
+        Job { ids: ids.collect(), change, has_retired: false, is_unfindable: false }
     }
 
     fn start(&mut self, at: usize) {
@@ -158,6 +158,8 @@ impl<'a> Run<'a> {
         tracing::info!(%target, object = change.key.to_string(), action = %change.action(), outcome = %change.outcome(), "change");
         if change.outcome() == Outcome::Applied {
             self.plan.ids.extend(change.id.clone().map(|id| (change.key.clone(), id)));
+            self.plan.unfindable.remove(change.known_as.as_ref().unwrap_or(&change.key));
+            self.plan.unfindable.extend(job.is_unfindable.then(|| change.key.clone()));
             for &later in &self.waiters[at] {
                 self.waits[later] -= 1;
                 if self.waits[later] == 0 && self.plan.changes[later].is_planned() {

@@ -107,11 +107,17 @@ impl Writer<'_> {
     }
 
     /// Ends the change by what the reply shows, and records just that.
-    fn take_in(&self, Job { change, ids, .. }: &mut Job, object: Remote, batch: &mut Batch) -> Vec<Note> {
+    fn take_in(
+        &self,
+        Job { change, ids, is_unfindable, .. }: &mut Job,
+        object: Remote,
+        batch: &mut Batch,
+    ) -> Vec<Note> {
         let Reply { applied, kept, wrong } = Reply::read(self.opened.translator(), change, ids, &object);
+        *is_unfindable = self.opened.provider.is_unfindable(&object);
         let record = Record {
             id: object.id.clone(),
-            active: object.is_active(),
+            active: object.is_usable(),
             owner: self.opened.seller.owner.as_str().into(),
             applied: Some(applied),
             created_at: change.creates().then(Utc::now),
@@ -119,6 +125,7 @@ impl Writer<'_> {
         };
         // With no marker, one that has other terms than we sent may be somebody else's, that we ran into.
         if wrong.is_empty() || (change.creates() && object.identity.is_none()) {
+            change.known_as.iter().chain(&change.outdates).for_each(|key| _ = batch.forget(key));
             batch.record(&change.key, &record);
             for alias in change.desired().iter().flat_map(|it| &it.aliases) {
                 batch.record(alias, &Record { applied: None, ..record.clone() });

@@ -4,7 +4,7 @@ use super::goal::fit;
 use super::{Access, Engine, Error, Seller};
 use crate::catalog::Catalog;
 use crate::provider::http::Control;
-use crate::provider::{Finding, Scope};
+use crate::provider::{Finding, Scope, describe_unfindable};
 use crate::state::Binding;
 
 pub struct Examination {
@@ -44,7 +44,9 @@ async fn check(
     let records = engine.state.records(&opened.target).await?;
     match opened.provider.read(Scope::For { desired: &desired, records: &records }).await {
         Ok(snapshot) => {
-            findings.push(Finding::Fine(format!("the key reads its {} objects", snapshot.objects.len())))
+            findings.push(Finding::Fine(format!("the key reads its {} objects", snapshot.objects.len())));
+            findings.extend(snapshot.notes.into_iter().map(|note| Finding::Warning(note.message)));
+            findings.extend(describe_unfindable(&opened.unfindable(&snapshot.objects)).map(Finding::Warning));
         }
         // Without an account there is nothing more to ask, and every answer would be the same refusal.
         Err(error) if identity.account.is_none() => return Err(error.into()),

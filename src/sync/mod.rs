@@ -7,6 +7,8 @@ mod approval;
 mod conclude;
 mod doctor;
 mod goal;
+mod ids;
+mod import;
 mod pass;
 mod read;
 mod request;
@@ -26,6 +28,8 @@ use async_trait::async_trait;
 
 pub use account::api_key;
 pub use doctor::examine;
+pub use ids::{ids_in_account, recorded_ids};
+pub use import::Import;
 pub use request::{Mode, Outcome, Request};
 pub use reviewed::{Reviewed, SavedPlan};
 pub use roster::{DatabaseRoster, Roster, Sellers};

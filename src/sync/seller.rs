@@ -62,12 +62,8 @@ impl Seller {
     }
 
     pub(super) async fn load_catalog_for(&self, providers: &[ProviderName]) -> Result<Loaded, Problems> {
-        let audience = Audience {
-            paddle: providers.contains(&ProviderName::Paddle),
-            recurly: providers.contains(&ProviderName::Recurly),
-            live: self.accounts.iter().any(|it| it.environment == Environment::Live)
-                || self.accounts.is_empty(),
-        };
+        let is_live = self.accounts.iter().any(|it| it.environment == Environment::Live);
+        let audience = audience(providers, is_live || self.accounts.is_empty());
         let (source, id) = (self.catalog.clone(), self.id.clone());
         let load = move || match source {
             CatalogSource::Files(path, options) => source::load_files(&path, &options, audience),
@@ -90,7 +86,8 @@ impl Seller {
     /// A table that was dropped or renamed must not read as a catalog from which everything was removed.
     pub(super) fn refuse_lost_table(&self, plan: &Plan) -> Result<(), String> {
         let CatalogSource::Rows(rows) = &self.catalog else { return Ok(()) };
-        let pruned = plan.changes.iter().filter(|it| it.is_prune()).map(|it| it.key.kind);
+        let pruned = plan.changes.iter().filter(|it| it.is_prune());
+        let pruned = pruned.map(|it| it.desired().and_then(|it| it.orphan.as_ref()).unwrap_or(&it.key).kind);
         let orphaned =
             plan.notes.iter().filter(|it| it.note_type == NoteType::Orphaned).filter_map(|it| it.kind);
         pruned.chain(orphaned).find(|kind| rows.absent_kinds().contains(kind)).map_or(Ok(()), |kind| {
@@ -113,4 +110,9 @@ impl Seller {
             _ => stamp,
         })
     }
+}
+
+pub(super) fn audience(providers: &[ProviderName], live: bool) -> Audience {
+    let [paddle, recurly] = [ProviderName::Paddle, ProviderName::Recurly].map(|it| providers.contains(&it));
+    Audience { paddle, recurly, live }
 }

@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 use super::account::Opened;
 use super::{Access, Error, Mode, Request};
 use crate::catalog::{ProviderName, Scope};
-use crate::plan::{Desired, Presence, Remote, Standing, Summary, differences, resolve_references};
+use crate::plan::{Desired, Presence, Remote, Standing, Summary, differences, our_share, resolve_references};
 use crate::provider::Event;
 use crate::state::Watch;
 
@@ -131,7 +131,7 @@ impl Opened<'_> {
         let is_echo = |remote: &Remote| {
             let (key, record) = by_id.get(&remote.id)?;
             let applied = record.applied.as_ref()?.content()?;
-            let mut actual = remote.fields.clone();
+            let mut actual = our_share(&remote.fields, [Some(&applied.fields)]).into_owned();
             resolve_references(&mut actual, |id| by_id.get(id).map(|(key, _)| (*key).clone()));
             let is_marked =
                 remote.identity.is_some() || remote.marked_by(&record.owner).as_ref() == Some(key);

@@ -20,6 +20,8 @@ pub(super) struct Job {
     pub ids: Ids,
     /// A replace has archived the old object.
     pub has_retired: bool,
+    /// As the reply has shown it.
+    pub is_unfindable: bool,
 }
 
 impl Job {
@@ -34,7 +36,7 @@ impl Writer<'_> {
         match &job.change.operation {
             Operation::Create { desired, .. } => self.create(job, desired).await,
             Operation::Update(update) => self.update(job, update).await,
-            Operation::Prune(orphan) => self.archive(job, orphan).await,
+            Operation::Prune(orphan) => self.archive(job, &orphan.remote).await,
             Operation::Replace(replacement) => {
                 let Replacement { desired, old, .. } = &**replacement;
                 if !old.is_active() {

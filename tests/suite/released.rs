@@ -50,6 +50,15 @@ fn a_released_state_remembers_what_was_applied_and_billed() {
 }
 
 #[test]
+fn an_order_that_a_released_version_billed_is_not_billed_again_under_another_name() {
+    let mut project = upgraded();
+    let key = project.sandbox().key;
+    project.set(&format!("[[sellers]]\nid = 'renamed'\npaddle.sandbox.api_key = '{key}'")).converge("");
+    project.run("bill order.yaml --environment sandbox --commit").exits(0).says(&["already billed"]);
+    assert!(project.sandbox().all("transactions").is_empty());
+}
+
+#[test]
 fn a_released_plan_is_applied_and_approved_by_its_own_digests() {
     let project = upgraded();
     let report = project.json("apply --plan saved.plan", 3);

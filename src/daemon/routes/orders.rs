@@ -95,6 +95,7 @@ impl From<Error> for Problem {
                 Failure::Refused | Failure::NotFound | Failure::Taken { .. } => {
                     StatusCode::UNPROCESSABLE_ENTITY
                 }
+                Failure::OtherAccount => StatusCode::CONFLICT,
                 Failure::Stopped => StatusCode::SERVICE_UNAVAILABLE,
                 _ => StatusCode::BAD_GATEWAY,
             },

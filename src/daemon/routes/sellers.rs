@@ -17,7 +17,7 @@ use super::{Daemon, Parameters, Problem, Shared};
 use crate::catalog::{Environment, ProviderName, Scope, Selection, Target};
 use crate::daemon::Work;
 use crate::plan::{Digest, IdEntry, Standing};
-use crate::sync::Outcome;
+use crate::sync::{Outcome, recorded_ids};
 
 /// After this a waiting caller is told that its sync is still queued.
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
@@ -88,6 +88,10 @@ impl Daemon {
         Ok(Listing { version: 1, sellers, total, page, pages, counts })
     }
 
+    async fn ids(&self, selection: &Selection) -> Result<Vec<IdEntry>, Problem> {
+        Ok(recorded_ids(&self.engine.state, &self.engine.providers.options, selection).await?)
+    }
+
     fn selection_of(&self, id: &str, scope: Scope) -> Result<Selection, Problem> {
         self.sources.get(id).ok_or_else(|| Problem::no_seller(id))?;
         Ok(Selection { sellers: vec![id.into()], scope })
@@ -118,7 +122,7 @@ impl Daemon {
             return Ok((StatusCode::ACCEPTED, Json(json!({ "version": 1, "queued": true }))).into_response());
         };
         let targets: Vec<_> = outcomes.iter().map(|outcome| &outcome.summary).collect();
-        let ids = self.engine.state.ids(&Selection::seller(id)).await?;
+        let ids = self.ids(&Selection::seller(id)).await?;
         Ok(Json(json!({ "version": 1, "targets": targets, "ids": ids })).into_response())
     }
 }
@@ -152,7 +156,7 @@ pub(super) async fn ids(
 ) -> Result<Json<Vec<IdEntry>>, Problem> {
     let selection =
         daemon.selection_of(&id, Scope { provider: only.provider, environment: only.environment })?;
-    Ok(Json(daemon.engine.state.ids(&selection).await?))
+    Ok(Json(daemon.ids(&selection).await?))
 }
 
 #[derive(Deserialize)]

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::catalog::{CountryPrices, Money};
+use crate::plan::threshold::ratio;
 use crate::plan::{Field, Fields, Value};
 
 /// What one group of buyers paid, and will pay.
@@ -37,9 +38,13 @@ pub(super) fn by_country(before: (Money, &CountryPrices), after: (Money, &Countr
     let countries: BTreeSet<_> = old.keys().chain(new.keys()).collect();
     let exceptions = countries.into_iter().map(|country| {
         let (from, to) = (*old.get(country).unwrap_or(&usual_from), *new.get(country).unwrap_or(&usual_to));
-        let localises =
-            old.contains_key(country) != new.contains_key(country) && from.currency != to.currency;
-        Move { from: Some(from), to, localises }
+        if old.contains_key(country) == new.contains_key(country) || from.currency == to.currency {
+            return Move { from: Some(from), to, localises: false };
+        }
+        // Other countries may have paid in its new currency, and that can be compared.
+        let alike = old.values().filter(|it| it.currency == to.currency && new.contains_key(country));
+        let nearest = alike.min_by_key(|it| ratio(it.minor, to.minor));
+        Move { from: Some(*nearest.unwrap_or(&from)), to, localises: nearest.is_none() }
     });
     std::iter::once(Move { from: Some(usual_from), to: usual_to, localises: false })
         .chain(exceptions)

@@ -52,7 +52,7 @@ pub(super) fn review(
     if guards.gaps {
         review.waits.extend(&succession.waits);
     }
-    withdrawals::review(&mut review, offers, succession, guards, environment);
+    withdrawals::review(&mut review, offers, succession, policy, environment);
     if environment == Environment::Live {
         prices::review(&mut review, offers, succession, guards);
         discounts::review(&mut review, offers, succession, guards);

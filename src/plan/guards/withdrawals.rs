@@ -8,9 +8,9 @@ use rust_decimal::Decimal;
 
 use super::Review;
 use crate::catalog::{Environment, Kind};
-use crate::plan::offers::{Offer, Offers};
+use crate::plan::offers::{Offer, Offers, Terms};
 use crate::plan::succession::Succession;
-use crate::plan::{Field, Guards, Value};
+use crate::plan::{Field, Guards, Policy, Value};
 
 /// A part of what we own. Each is measured on its own, so that plenty of one hides no loss of another.
 struct Stock {
@@ -22,9 +22,9 @@ struct Stock {
 const STOCKS: [Stock; 3] = [
     Stock { includes: |_| true, name: "objects", all_of_it: "everything we own" },
     Stock {
-        includes: |it| it.kind != Kind::AddOn && it.could_be_bought(),
+        includes: |it| it.kind != Kind::AddOn && it.before.as_ref().is_some_and(Terms::is_paid_for),
         name: "prices",
-        all_of_it: "every price that is on sale",
+        all_of_it: "every paid price",
     },
     Stock { includes: |it| is_for_sale(it.kind), name: "products and prices", all_of_it: "every product" },
 ];
@@ -44,9 +44,10 @@ pub(super) fn review(
     review: &mut Review,
     offers: &Offers,
     succession: &Succession,
-    guards: &Guards,
+    policy: &Policy,
     environment: Environment,
 ) {
+    let guards = &policy.guards;
     let guarded =
         |offer: &Offer| offer.withdrawal().filter(|_| is_pruned(offer) || environment == Environment::Live);
     if !offers.ours().any(|it| guarded(it).is_some()) {
@@ -55,18 +56,30 @@ pub(super) fn review(
     if let Some(reason) = excess(offers, succession, guards) {
         offers.ours().filter(|it| is_pruned(it)).filter_map(guarded).for_each(|at| review.ask(at, &reason));
     }
-    let was_stocked = offers.ours().any(|it| it.kind != Kind::AddOn && it.could_be_bought());
+    // A free tier that stays is not something to buy.
+    let runs_out = |sells: fn(&Terms) -> bool| {
+        let prices = offers.ours().filter(|it| it.kind != Kind::AddOn);
+        prices.clone().any(|it| it.before.as_ref().is_some_and(sells))
+            && !prices.clone().any(|it| sells(&it.after))
+    };
     if guards.prune_everything
-        && was_stocked
         && environment == Environment::Live
-        && !offers.leave_something_to_buy()
+        && (runs_out(|it| it.can_be_bought()) || runs_out(|it| it.is_paid_for()))
     {
         let last = offers.ours().filter(|it| is_for_sale(it.kind)).filter_map(guarded);
         last.for_each(|at| review.ask(at, "nothing of ours would be left to buy"));
     }
-    for other in offers.all.iter().filter(|it| guards.others && !it.is_ours() && it.was_on_sale()) {
+    let ignores_targets = policy.ignores(Kind::Discount, Field::RestrictTo);
+    for other in offers.all.iter().filter(|it| guards.others && it.was_on_sale()) {
+        let why = match other.key() {
+            None => "it is not ours",
+            Some(_) if ignores_targets && other.kind == Kind::Discount && other.after.on_sale => {
+                "its `restrict_to` is ignored"
+            }
+            Some(_) => continue,
+        };
         for position in supports(offers, other).into_iter().filter_map(guarded) {
-            review.ask(position, format!("{} is not ours, and depends on it", other.describe()));
+            review.ask(position, format!("{} depends on it, and {why}", other.describe()));
         }
     }
 }

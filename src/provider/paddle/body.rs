@@ -3,7 +3,7 @@
 use serde_json::{Map, Value as Json, json};
 
 use crate::catalog::{CountryPrices, CustomData, Kind, Money};
-use crate::plan::{Field, Fields, Ids, Remote, Value};
+use crate::plan::{Field, FieldChange, Fields, Ids, Remote, Value};
 use crate::provider::{Error, Write, id_of};
 
 type Body = Map<String, Json>;
@@ -15,9 +15,9 @@ pub(super) fn create(write: &Write, owner: &str, is_partner: bool) -> Result<Bod
         return Ok(body);
     }
     if is_partner {
-        body.insert("import_meta".into(), json!({ "imported_from": owner, "external_id": key.external_id }));
+        body.insert("import_meta".into(), import_meta(write, owner));
     } else {
-        body.insert("custom_data".into(), marked_data(&fields, write, owner));
+        body.insert("custom_data".into(), marked(data(fields.get(Field::CustomData)), write, owner));
     }
     Ok(body)
 }
@@ -38,22 +38,38 @@ pub(super) fn update(remote: &Remote, write: &Write, owner: &str) -> Result<Body
             _ => {}
         }
     }
-    // `custom_data` is replaced whole, so a marker that lives there has to be sent along.
-    let marked_in_data = remote.marker.as_ref().is_some_and(|marker| !marker.permanent);
-    if write.mark || (marked_in_data && body.contains_key("custom_data")) {
-        body.insert("custom_data".into(), marked_data(&write.onto(&remote.fields), write, owner));
+    // `custom_data` is replaced whole, so other systems' entries and a marker that lives there are sent along.
+    let edit = write.changes.iter().find(|it| it.field == Field::CustomData);
+    if write.mark || edit.is_some() {
+        let mut entries = data(remote.fields.get(Field::CustomData));
+        if let Some(FieldChange { from, to, .. }) = edit {
+            data(from.as_ref()).keys().for_each(|name| drop(entries.remove(name)));
+            entries.extend(data(to.as_ref()));
+        }
+        let data = match write.mark || remote.marker.as_ref().is_some_and(|marker| !marker.permanent) {
+            true => marked(entries, write, owner),
+            false => json!(CustomData::new(entries)),
+        };
+        body.insert("custom_data".into(), data);
     }
     Ok(body)
 }
 
-fn marked_data(fields: &Fields, write: &Write, owner: &str) -> Json {
-    let mut data = match fields.get(Field::CustomData) {
+pub(super) fn import_meta(write: &Write, owner: &str) -> Json {
+    json!({ "imported_from": owner, "external_id": write.desired.key.external_id })
+}
+
+fn data(value: Option<&Value>) -> Body {
+    match value {
         Some(Value::Data(data)) => data.entries().clone(),
-        _ => Map::new(),
-    };
+        _ => Body::new(),
+    }
+}
+
+fn marked(mut entries: Body, write: &Write, owner: &str) -> Json {
     let marker = json!({ "owner": owner, "external_id": write.desired.key.external_id });
-    data.insert(CustomData::MARKER_KEY.into(), marker);
-    data.into()
+    entries.insert(CustomData::MARKER_KEY.into(), marker);
+    entries.into()
 }
 
 /// A new object's fields, under Paddle's names and in Paddle's shapes.

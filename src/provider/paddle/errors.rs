@@ -84,8 +84,8 @@ fn advice(code: &str) -> Option<&'static str> {
             "If the key is wrong, expired or revoked, make a new one in Paddle under Developer tools > Authentication"
         }
         "forbidden" => {
-            "The API key lacks a permission: syncing needs product.write, price.write and discount.write, \
-             and billing transaction.write or subscription.write"
+            "The API key lacks a permission: syncing needs product.write, price.write and, with discounts, \
+             discount.write; billing needs transaction.write or subscription.write"
         }
         "paddle_billing_not_enabled" => "This is a Paddle Classic account: only Paddle Billing is supported",
         "invalid_field" | "bad_request" => "Correct the field; if it is import_meta, check paddle.partner_id",

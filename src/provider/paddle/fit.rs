@@ -9,9 +9,9 @@ use crate::catalog::{
     TaxMode,
 };
 use crate::plan::{
-    Desired, Edit, Field, Fields, Likeness, Note, Records, Reference, Remote, RemoteId, Rules, Value,
+    Desired, Edit, Field, Fields, Former, Likeness, Records, Reference, Remote, RemoteId, Rules, Value,
 };
-use crate::provider::{Delivery, Event, Fitted, Translator};
+use crate::provider::{Delivery, Event, Fitted, Imported, Translator};
 
 pub struct Translation;
 
@@ -47,7 +47,7 @@ impl Translator for Translation {
         records: &Records,
         owner: &str,
         environment: Environment,
-    ) -> (Catalog, Vec<Note>) {
+    ) -> Imported {
         super::import::catalog(remotes, records, owner, environment)
     }
 
@@ -65,7 +65,9 @@ fn each<T>(
     entries.iter().filter_map(move |entry| {
         let (status, fields) = fit(entry.content_for(ProviderName::Paddle, environment)?);
         let desired = Desired::new(Key::new(kind, &entry.external_id), status == Status::Active, fields);
-        Some(Desired { pin: entry.adopt[environment].as_deref().map(RemoteId::from), ..desired })
+        let formerly =
+            entry.renamed_from.iter().map(|id| Former { key: Key::new(kind, id), identity: None }).collect();
+        Some(Desired { pin: entry.adopt[environment].as_deref().map(RemoteId::from), formerly, ..desired })
     })
 }
 
@@ -133,7 +135,7 @@ impl Rules for Translation {
                 return Likeness::Default;
             }
             // Whether Paddle trims text, and how finely it stores a time, is not documented.
-            (_, Some(Value::Text(wanted)), Some(Value::Text(actual))) => wanted.trim() == actual,
+            (_, Some(Value::Text(wanted)), Some(Value::Text(actual))) => wanted.trim() == actual.trim(),
             (_, Some(Value::Time(wanted)), Some(Value::Time(actual))) => {
                 (*wanted - actual).abs() < TimeDelta::seconds(1)
             }

@@ -1,104 +1,114 @@
 //! A Paddle account as a catalog.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use serde_json::Value as Json;
 
+use super::naming::{name_all, product_of, twins};
 use crate::catalog::{
-    Catalog, CustomData, Discount, DiscountAmount, DiscountGroup, DiscountType, Entry, Environment, Interval,
-    Key, Kind, Price, Product, Status,
+    Catalog, CustomData, Discount, DiscountAmount, DiscountGroup, DiscountType, Entry, Environment, Key,
+    Kind, Price, Product, Status,
 };
-use crate::plan::{Field, Fields, Note, Records, Remote, RemoteId, Value};
-use crate::provider::import::{Namer, references, required, status, take, text, warning};
+use crate::plan::{Field, Fields, Note, NoteType, Records, Remote, RemoteId, Value};
+use crate::provider::Imported;
+use crate::provider::import::{obstacle, references, required, status, take, text};
 
 pub(super) fn catalog(
     mut remotes: Vec<Remote>,
     records: &Records,
     owner: &str,
     environment: Environment,
-) -> (Catalog, Vec<Note>) {
+) -> Imported {
     remotes.sort_by_cached_key(|remote| (remote.kind, remote.precedence()));
     remotes.dedup_by(|a, b| a.id == b.id);
-    let mut import =
-        Import { environment, namer: Namer::default(), keys: HashMap::new(), catalog: Catalog::default() };
-    // Known names first, so that no made-up one takes an id that is in use. A group's is in the state alone.
-    let recorded: HashMap<_, _> = records.iter().map(|(key, record)| (&record.id, key)).collect();
-    let known = |it: &Remote| it.marked_by(owner).or_else(|| recorded.get(&it.id).map(|&key| key.clone()));
-    let marked: Vec<_> = remotes.iter().map(|it| known(it).filter(|key| import.namer.keep(key))).collect();
-
-    let mut notes = Vec::new();
-    for (remote, key) in remotes.iter().zip(marked) {
-        let outcome = match &remote.marker {
-            Some(marker) if marker.owner != owner => Err(format!(
+    let mut keys = known_keys(&remotes, records, owner);
+    let twins = twins(&remotes, &keys);
+    let (mut notes, mut chosen) = (Vec::new(), Vec::new());
+    for remote in &remotes {
+        let reason = match (&remote.marker, twins.get(&remote.id)) {
+            _ if keys.contains_key(&remote.id) => None,
+            (Some(marker), _) if marker.owner == owner => {
+                Some(format!("it is a duplicate of `{}`", marker.external_id))
+            }
+            (Some(marker), _) => Some(format!(
                 "it belongs to the owner `{0}`. If that is you, set owner = \"{0}\"",
                 marker.owner
             )),
-            Some(marker) if key.is_none() => Err(format!("it is a duplicate of `{}`", marker.external_id)),
-            _ => {
-                import.add(remote, key).map_err(|field| format!("its {field} cannot be written in a catalog"))
+            (None, twin) => {
+                twin.map(|it| format!("it is an identical twin of {it}; archive it once nothing uses it"))
             }
         };
-        match (outcome, remote.fields.get(Field::CustomData)) {
-            (Err(reason), _) => notes.push(warning(remote, format!("is left out: {reason}"))),
-            (Ok(()), Some(Value::Data(data))) => {
-                notes.extend(data.entries().values().find_map(paddle_id).map(|id| {
-                    warning(
-                        remote,
-                        format!("has the Paddle id {id} in its custom_data; ids differ between environments"),
-                    )
-                }))
-            }
-            (Ok(()), _) => {}
+        match reason {
+            Some(reason) => notes.push(Note::left_out(remote, reason)),
+            None => chosen.push(remote),
         }
     }
-    (import.catalog, notes)
+    // What stands on a product that is left out must not take a name from what is kept.
+    let products: HashSet<_> = chosen.iter().map(|it| &it.id).collect();
+    let (named, stranded): (Vec<&Remote>, Vec<_>) =
+        chosen.iter().partition(|it| product_of(it).is_none_or(|id| products.contains(id)));
+    notes.extend(stranded.into_iter().map(|it| Note::left_out(it, obstacle(Field::Product))));
+    name_all(&named, &mut keys);
+
+    let mut import = Import { environment, keys: HashMap::new(), catalog: Catalog::default() };
+    for remote in named {
+        match import.add(remote, &keys[&remote.id]) {
+            Ok(()) => notes.extend(warn_of_ids(remote)),
+            Err(field) => notes.push(Note::left_out(remote, obstacle(field))),
+        }
+    }
+    Imported {
+        catalog: import.catalog,
+        sources: import.keys.into_iter().map(|(id, key)| (key, id)).collect(),
+        notes,
+    }
+}
+
+/// The ids that are ours already. A marker beats a record, but a group's is in the state alone.
+fn known_keys<'a>(remotes: &'a [Remote], records: &Records, owner: &str) -> HashMap<&'a RemoteId, Key> {
+    let recorded: HashMap<_, _> = records.iter().map(|(key, record)| (&record.id, key)).collect();
+    let marked = remotes.iter().filter_map(|it| Some((&it.id, it.marked_by(owner)?)));
+    let unmarked = remotes.iter().filter(|it| it.marker.is_none());
+    let mut taken = HashSet::new();
+    let all = marked.chain(unmarked.filter_map(|it| Some((&it.id, (*recorded.get(&it.id)?).clone()))));
+    all.filter(|(_, key)| taken.insert(key.clone())).collect()
+}
+
+fn warn_of_ids(remote: &Remote) -> Option<Note> {
+    let Some(Value::Data(data)) = remote.fields.get(Field::CustomData) else { return None };
+    let id = data.entries().values().find_map(paddle_id)?;
+    let message = format!("has the Paddle id {id} in its custom_data; ids differ between environments");
+    Some(Note::about_stranger(NoteType::Warning, remote, message))
 }
 
 struct Import {
     environment: Environment,
-    namer: Namer,
+    /// Of the objects imported so far.
     keys: HashMap<RemoteId, Key>,
     catalog: Catalog,
 }
 
 impl Import {
     /// Fails with the field that stands in the way.
-    fn add(&mut self, remote: &Remote, marked: Option<Key>) -> Result<(), Field> {
-        let fields = &remote.fields;
-        let status = status(remote);
+    fn add(&mut self, remote: &Remote, key: &Key) -> Result<(), Field> {
+        let (fields, status, environment) = (&remote.fields, status(remote), self.environment);
         match remote.kind {
             Kind::Product => {
-                let product = product(fields, status)?;
-                let entry = self.entry(remote, marked, &product.name.clone(), product);
-                self.catalog.products.push(entry);
+                self.catalog.products.push(entry(remote, key, environment, product(fields, status)?))
             }
             Kind::Price | Kind::AddOn => {
-                let price = self.price(fields, status)?;
-                let entry =
-                    self.entry(remote, marked, &format!("{} {}", price.product, cadence(&price)), price);
-                self.catalog.prices.push(entry);
+                self.catalog.prices.push(entry(remote, key, environment, self.price(fields, status)?))
             }
             Kind::DiscountGroup => {
                 let group = DiscountGroup { name: required(fields, Field::Name)?, status };
-                let entry = self.entry(remote, marked, remote.label(), group);
-                self.catalog.discount_groups.push(entry);
+                self.catalog.discount_groups.push(entry(remote, key, environment, group));
             }
             Kind::Discount => {
-                let discount = self.discount(fields, status)?;
-                let entry = self.entry(remote, marked, remote.label(), discount);
-                self.catalog.discounts.push(entry);
+                self.catalog.discounts.push(entry(remote, key, environment, self.discount(fields, status)?))
             }
         }
+        self.keys.insert(remote.id.clone(), key.clone());
         Ok(())
-    }
-
-    fn entry<T>(&mut self, remote: &Remote, marked: Option<Key>, name: &str, content: T) -> Entry<T> {
-        let pin = remote.marker.is_none().then(|| remote.id.as_str().into());
-        let key = marked.unwrap_or_else(|| self.namer.name(remote.kind, name));
-        let mut entry = Entry::new(key.external_id.clone(), content);
-        entry.adopt[self.environment] = pin;
-        self.keys.insert(remote.id.clone(), key);
-        entry
     }
 
     fn price(&self, fields: &Fields, status: Status) -> Result<Price, Field> {
@@ -168,17 +178,18 @@ fn product(fields: &Fields, status: Status) -> Result<Product, Field> {
     })
 }
 
+/// Without what billing has left there, which no catalog may set.
 fn custom_data(fields: &Fields) -> Result<Option<CustomData>, Field> {
-    Ok(take!(fields, CustomData as Data))
+    let mut entries =
+        take!(fields, CustomData as Data).map(|data| data.entries().clone()).unwrap_or_default();
+    entries.retain(|name, _| !name.starts_with(CustomData::MARKER_KEY));
+    Ok(CustomData::new(entries))
 }
 
-fn cadence(price: &Price) -> String {
-    match price.billing_cycle.map(|cycle| (cycle.frequency, cycle.interval)) {
-        None => "one time".into(),
-        Some((1, Interval::Day)) => "daily".into(),
-        Some((1, interval)) => format!("{interval}ly"),
-        Some((frequency, interval)) => format!("{frequency} {interval}s"),
-    }
+fn entry<T>(remote: &Remote, key: &Key, environment: Environment, content: T) -> Entry<T> {
+    let mut entry = Entry::new(key.external_id.clone(), content);
+    entry.adopt[environment] = remote.marker.is_none().then(|| remote.id.as_str().into());
+    entry
 }
 
 fn paddle_id(value: &Json) -> Option<&str> {

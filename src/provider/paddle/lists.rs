@@ -7,11 +7,11 @@ use futures_util::future::try_join_all;
 use reqwest::header::HeaderValue;
 
 use super::wire::{Entity, Page};
-use super::{Paddle, Translation, collection};
+use super::{Paddle, Translation, collection, is_about_discounts};
 use crate::catalog::{Kind, Visibility};
-use crate::plan::{Desired, Field, Fields, Records, Reference, Remote, Rules, Value};
+use crate::plan::{Desired, Field, Fields, Note, Records, Reference, Remote, Rules, Value};
 use crate::provider::http::Request;
-use crate::provider::{Depth, Error, Failure, Provider, Scope};
+use crate::provider::{Depth, Error, Failure, Provider, Scope, Snapshot};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum List {
@@ -56,21 +56,25 @@ impl List {
 }
 
 impl Paddle {
-    pub(super) async fn read_catalog(&self, scope: Scope<'_>) -> Result<Vec<Remote>, Error> {
+    pub(super) async fn read_catalog(&self, scope: Scope<'_>) -> Result<Snapshot, Error> {
         let mut lists = BTreeSet::from([Kind::Product, Kind::Price, Kind::Discount].map(List::Standard));
         let Scope::For { desired, records } = scope else {
             lists.insert(List::Standard(Kind::DiscountGroup));
             lists.extend([Kind::Product, Kind::Price, Kind::Discount].map(List::Custom));
-            let mut objects = self.list_all(lists, Depth::Complete).await?;
-            objects.retain(|it| !is_billing_residue(it));
-            return self.with_unlisted(objects, &[Field::DiscountGroup, Field::Product]).await;
+            let (objects, notes) = self.list_catalog(lists, false).await?;
+            let objects = self.with_unlisted(objects, &[Field::DiscountGroup, Field::Product]).await?;
+            return Ok(Snapshot { objects, notes, ..Snapshot::default() });
         };
         lists.extend(desired.iter().map(|it| List::holding(it.key.kind, &it.content.fields)));
         if records.iter().any(|(key, record)| key.kind == Kind::DiscountGroup && record.active) {
             lists.insert(List::Standard(Kind::DiscountGroup));
         }
-        let mut objects = self.list_all(lists, Depth::Complete).await?;
-        objects.retain(|it| !is_billing_residue(it));
+        let mut ours = desired
+            .iter()
+            .map(|it| &it.key)
+            .chain(records.iter().filter(|(_, it)| it.active).map(|(key, _)| key));
+        let needs_discounts = ours.any(|key| is_about_discounts(key.kind));
+        let (mut objects, notes) = self.list_catalog(lists, needs_discounts).await?;
         if self.may_miss_ended_discount(desired, records, &objects) {
             objects.extend(self.list(List::Ended, Depth::Complete).await?);
         }
@@ -79,11 +83,34 @@ impl Paddle {
         };
         let references =
             [(Field::DiscountGroup, desired.iter().any(unknown_group)), (Field::Product, records.is_empty())];
-        self.with_unlisted(
-            objects,
-            &Vec::from_iter(references.into_iter().filter_map(|(field, needed)| needed.then_some(field))),
-        )
-        .await
+        let references =
+            Vec::from_iter(references.into_iter().filter_map(|(field, needed)| needed.then_some(field)));
+        Ok(Snapshot {
+            objects: self.with_unlisted(objects, &references).await?,
+            notes,
+            ..Snapshot::default()
+        })
+    }
+
+    /// Discounts have a permission of their own, which a catalog without any does not need.
+    async fn list_catalog(
+        &self,
+        lists: BTreeSet<List>,
+        needs_discounts: bool,
+    ) -> Result<(Vec<Remote>, Vec<Note>), Error> {
+        let (discounts, others) = lists.into_iter().partition(|it| is_about_discounts(it.kind()));
+        let discounts = async {
+            match self.list_all(discounts, Depth::Complete).await {
+                Err(error) if !needs_discounts && error.code.as_deref() == Some("forbidden") => Ok(None),
+                listed => listed.map(Some),
+            }
+        };
+        let (mut objects, discounts) = tokio::try_join!(self.list_all(others, Depth::Complete), discounts)?;
+        let unseen = "the key cannot read discounts (discount.read), so any that the account has go unseen";
+        let notes = Vec::from_iter(discounts.is_none().then(|| Note::warning(unseen)));
+        objects.extend(discounts.into_iter().flatten());
+        objects.retain(|it| !is_billing_residue(it));
+        Ok((objects, notes))
     }
 
     pub(super) async fn search_for(&self, wanted: &[&Desired], depth: Depth) -> Result<Vec<Remote>, Error> {

@@ -6,7 +6,11 @@ mod events;
 mod fit;
 mod import;
 mod lists;
+mod naming;
 mod wire;
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use async_trait::async_trait;
 use reqwest::Method;
@@ -39,6 +43,8 @@ pub struct Paddle {
     pub(super) environment: Environment,
     pub(super) owner: String,
     pub(super) is_partner: bool,
+    /// Learnt in this pass, so that not every adoption costs two requests.
+    pub(super) refuses_import_meta: AtomicBool,
 }
 
 /// Says what is wrong with a key, as far as its text can tell. A legacy key has no prefix, and passes.
@@ -115,6 +121,23 @@ impl Paddle {
         let request = Request::new(Method::PATCH, &[collection(remote.kind), remote.id.as_str()]);
         self.entity(remote.kind, request.json(body)).await
     }
+
+    /// Whether a partner may set `import_meta` on an existing object is not documented, so it is tried.
+    async fn edit(&self, remote: &Remote, write: &Write<'_>) -> Result<Remote, Error> {
+        let body = body::update(remote, write, &self.owner)?;
+        if !write.mark || !self.is_partner || self.refuses_import_meta.load(Relaxed) {
+            return self.patch(remote, &body).await;
+        }
+        let mut tagged = body.clone();
+        tagged.insert("import_meta".into(), body::import_meta(write, &self.owner));
+        match self.patch(remote, &tagged).await {
+            Err(Error { failure: Failure::Taken { .. }, .. }) => self.patch(remote, &body).await,
+            Err(Error { failure: Failure::Refused | Failure::Forbidden, .. }) => {
+                self.patch(remote, &body).await.inspect(|_| self.refuses_import_meta.store(true, Relaxed))
+            }
+            result => result,
+        }
+    }
 }
 
 #[async_trait]
@@ -140,7 +163,7 @@ impl Provider for Paddle {
     }
 
     async fn read(&self, scope: Scope<'_>) -> Result<Snapshot, Error> {
-        Ok(Snapshot { objects: self.read_catalog(scope).await?, ..Snapshot::default() })
+        self.read_catalog(scope).await
     }
 
     async fn fetch(&self, kind: Kind, id: &RemoteId) -> Result<Option<Remote>, Error> {
@@ -158,7 +181,7 @@ impl Provider for Paddle {
     }
 
     async fn update(&self, remote: &Remote, write: &Write<'_>) -> Result<Remote, Error> {
-        let result = self.patch(remote, &body::update(remote, write, &self.owner)?).await;
+        let result = self.edit(remote, write).await;
         // Paddle may refuse any edit while `restrict_to` names something archived. Then, and only then, that goes.
         let code = result.as_ref().err().and_then(|error| error.code.as_deref()).unwrap_or_default();
         let usable = write.usable_targets.filter(|it| it.references().next().is_some());
@@ -166,11 +189,7 @@ impl Provider for Paddle {
             Some(targets) if write.changes.iter().all(|it| it.field != Field::RestrictTo) => {
                 let targets = FieldChange { field: Field::RestrictTo, from: None, to: Some(targets.clone()) };
                 let changes = [write.changes, &[targets]].concat();
-                self.patch(
-                    remote,
-                    &body::update(remote, &Write { changes: &changes, ..*write }, &self.owner)?,
-                )
-                .await
+                self.edit(remote, &Write { changes: &changes, ..*write }).await
             }
             _ => result,
         }
@@ -189,9 +208,17 @@ impl Provider for Paddle {
         self.events_after(cursor).await
     }
 
-    async fn examine(&self, account: Option<&Account>, _: &[Desired]) -> Vec<Finding> {
+    fn is_unfindable(&self, remote: &Remote) -> bool {
+        let lacks_it = remote.marker.as_ref().is_some_and(|it| it.owner == self.owner && !it.is_findable);
+        self.is_partner
+            && matches!(remote.kind, Kind::Product | Kind::Price)
+            && remote.is_active()
+            && lacks_it
+    }
+
+    async fn examine(&self, account: Option<&Account>, desired: &[Desired]) -> Vec<Finding> {
         let mut findings = vec![match account.and_then(|account| account.permissions.as_deref()) {
-            Some(permissions) => write_permissions(permissions),
+            Some(permissions) => write_permissions(permissions, desired),
             None => {
                 Finding::Warning("Paddle does not list the key's permissions, so writing is unchecked".into())
             }
@@ -213,12 +240,22 @@ impl Provider for Paddle {
     }
 }
 
-fn write_permissions(permissions: &[String]) -> Finding {
-    let needed = ["product.write", "price.write", "discount.write"];
-    let missing: Vec<_> =
-        needed.into_iter().filter(|needed| !permissions.iter().any(|it| it == needed)).collect();
+fn is_about_discounts(kind: Kind) -> bool {
+    match kind {
+        Kind::Discount | Kind::DiscountGroup => true,
+        Kind::Product | Kind::Price | Kind::AddOn => false,
+    }
+}
+
+fn write_permissions(permissions: &[String], desired: &[Desired]) -> Finding {
+    let discounts = desired.iter().any(|it| is_about_discounts(it.key.kind)).then_some("discount.write");
+    let needed = ["product.write", "price.write"].into_iter().chain(discounts);
+    let missing: Vec<_> = needed.filter(|needed| !permissions.iter().any(|it| it == needed)).collect();
     match missing.as_slice() {
-        [] => Finding::Fine("the key may write products, prices and discounts".into()),
+        [] => Finding::Fine(format!(
+            "the key may write products and prices{}",
+            discounts.map_or("", |_| ", and discounts")
+        )),
         _ => {
             Finding::Problem(format!("the key lacks {}; add that in Paddle's dashboard", missing.join(", ")))
         }

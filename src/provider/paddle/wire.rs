@@ -106,6 +106,7 @@ pub(super) struct Entity {
     recur: Option<bool>,
     maximum_recurring_intervals: Option<u64>,
     usage_limit: Option<u64>,
+    times_used: Option<u64>,
     restrict_to: Option<Vec<RemoteId>>,
     expires_at: Option<String>,
     discount_group_id: Option<RemoteId>,
@@ -152,7 +153,14 @@ impl Entity {
             _ => Map::new(),
         };
         let marker = data.remove(CustomData::MARKER_KEY).and_then(|marker| data_marker(&marker));
-        let marker = marker.or(self.import_meta.take().and_then(import_marker));
+        let marker = match (marker, self.import_meta.take().and_then(import_marker)) {
+            (Some(marker), Some(imported)) => {
+                Some(Marker { is_findable: imported.external_id == marker.external_id, ..marker })
+            }
+            (marker, imported) => marker.or(imported),
+        };
+        let is_used_up = self.status == "used"
+            || self.times_used.zip(self.usage_limit).is_some_and(|(used, limit)| used >= limit);
         // A discount may also be `expired` or `used`. Its fields say as much, and it can still be archived.
         let presence = if self.status == "archived" { Presence::Archived } else { Presence::Active };
         let time = |text: &Option<String>| text.as_ref()?.parse().ok();
@@ -173,6 +181,7 @@ impl Entity {
             id,
             kind,
             presence,
+            is_used_up,
             fields,
             marker: marker.filter(|_| identity.is_none()),
             identity,
@@ -235,13 +244,13 @@ impl Entity {
 
 fn data_marker(marker: &Json) -> Option<Marker> {
     let (owner, external_id) = (marker["owner"].as_str()?.into(), marker["external_id"].as_str()?.into());
-    Some(Marker { owner, external_id, permanent: false })
+    Some(Marker { owner, external_id, permanent: false, is_findable: false })
 }
 
 /// What Paddle itself migrated from its classic product has `import_meta`, but no owner.
 fn import_marker(meta: ImportMeta) -> Option<Marker> {
     let owner = meta.imported_from.filter(|owner| owner != "paddle_classic")?;
-    Some(Marker { owner, external_id: meta.external_id?.as_str().into(), permanent: true })
+    Some(Marker { owner, external_id: meta.external_id?.as_str().into(), permanent: true, is_findable: true })
 }
 
 fn text(text: Option<String>) -> Option<String> {

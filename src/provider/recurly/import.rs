@@ -9,10 +9,11 @@ use crate::catalog::{
     Catalog, Discount, DiscountAmount, Entry, Key, Kind, Money, Price, Product, TaxCategory, TaxMode,
     Visibility,
 };
-use crate::plan::{Field, Fields, Note, Remote, RemoteId, Value};
-use crate::provider::import::{Namer, references, required, status, take, text, warning};
+use crate::plan::{Field, Fields, Ids, Note, Remote, RemoteId, Value};
+use crate::provider::Imported;
+use crate::provider::import::{Namer, obstacle, references, required, status, take, text};
 
-pub(super) fn catalog(mut remotes: Vec<Remote>) -> (Catalog, Vec<Note>) {
+pub(super) fn catalog(mut remotes: Vec<Remote>) -> Imported {
     remotes.sort_by(|a, b| (a.kind, &a.identity).cmp(&(b.kind, &b.identity)));
     let mut import = Import::default();
     let mut notes = Vec::new();
@@ -20,12 +21,12 @@ pub(super) fn catalog(mut remotes: Vec<Remote>) -> (Catalog, Vec<Note>) {
         let added = match Resource::of(remote.identity.as_deref()) {
             Ok((Resource::Item, code)) => import.item(remote, code),
             Ok((Resource::Plan, code)) => import.plan(remote, code),
-            Ok((Resource::AddOn, _)) => import.add_on(&remote.fields),
+            Ok((Resource::AddOn, _)) => import.add_on(remote),
             Ok((Resource::Coupon, code)) => import.coupon(remote, code),
             Err(_) => Err(Field::Code),
         };
         if let Err(field) = added {
-            notes.push(warning(remote, format!("is left out: its {field} cannot be written in a catalog")));
+            notes.push(Note::left_out(remote, obstacle(field)));
         }
     }
     if !import.catalog.products.is_empty() {
@@ -33,7 +34,7 @@ pub(super) fn catalog(mut remotes: Vec<Remote>) -> (Catalog, Vec<Note>) {
             "Recurly has no tax categories; each product was given `standard`, so check them",
         ));
     }
-    (import.catalog, notes)
+    Imported { catalog: import.catalog, sources: import.sources, notes }
 }
 
 #[derive(Default)]
@@ -41,6 +42,7 @@ struct Import {
     namer: Namer,
     /// An item is known by its product, and a plan by its price.
     keys: HashMap<RemoteId, Key>,
+    sources: Ids,
     catalog: Catalog,
 }
 
@@ -48,7 +50,11 @@ impl Import {
     /// The code itself where it is free, and otherwise a made-up id with the code to put in the block.
     fn name(&mut self, kind: Kind, code: &str) -> (Key, Option<String>) {
         let key = Key::new(kind, &code.into());
-        if self.namer.keep(&key) { (key, None) } else { (self.namer.name(kind, code), Some(code.into())) }
+        if self.namer.keep(&key) {
+            (key, None)
+        } else {
+            (self.namer.first_free(kind, &[code.into()]), Some(code.into()))
+        }
     }
 
     /// Its default prices stay in the block: as a one-time price, they would widen what its coupons cover.
@@ -78,6 +84,7 @@ impl Import {
             status: status(remote),
             recurly: unless_default(block),
         };
+        self.sources.insert(key.clone(), remote.id.clone());
         self.catalog.products.push(Entry::new(key.external_id.clone(), product));
         Ok(())
     }
@@ -107,7 +114,7 @@ impl Import {
         };
         let (billing_cycle, trial_period) =
             (take!(fields, BillingCycle as Period), take!(fields, TrialPeriod as Trial));
-        let product = self.namer.name(Kind::Product, &format!("{code} plan"));
+        let product = self.namer.first_free(Kind::Product, &[format!("{code} plan")]);
         self.add_product(&product, remote, Item { prices_only: true, ..Item::default() })?;
         let (key, own_code) = self.name(Kind::Price, code);
         let price = Price {
@@ -125,12 +132,14 @@ impl Import {
             status: status(remote),
             recurly: unless_default(Plan { code: own_code, ..block }),
         };
+        self.sources.insert(key.clone(), remote.id.clone());
         self.catalog.prices.push(Entry::new(key.external_id.clone(), price));
         self.keys.insert(remote.id.clone(), key);
         Ok(())
     }
 
-    fn add_on(&mut self, fields: &Fields) -> Result<(), Field> {
+    fn add_on(&mut self, remote: &Remote) -> Result<(), Field> {
+        let fields = &remote.fields;
         let plan = references(fields, Field::Plan, &self.keys)?.pop().ok_or(Field::Plan)?;
         let add_on = AddOn {
             item: references(fields, Field::Product, &self.keys)?.pop().ok_or(Field::Product)?.external_id,
@@ -147,6 +156,7 @@ impl Import {
             .iter_mut()
             .find(|it| it.external_id == plan.external_id)
             .ok_or(Field::Plan)?;
+        self.sources.insert(super::fit::add_on_key(&plan.external_id, &add_on.item), remote.id.clone());
         price.content.recurly.get_or_insert_default().add_ons.push(add_on);
         Ok(())
     }
@@ -201,6 +211,7 @@ impl Import {
             recurly: unless_default(block),
         };
         let (key, _) = self.name(Kind::Discount, code);
+        self.sources.insert(key.clone(), remote.id.clone());
         self.catalog.discounts.push(Entry::new(key.external_id, discount));
         Ok(())
     }

@@ -285,7 +285,7 @@ impl Provider for Recurly {
                 .into_iter()
                 .flatten(),
         );
-        Ok(Snapshot { objects, refusals: site.refusals(desired) })
+        Ok(Snapshot { objects, refusals: site.refusals(desired), notes: Vec::new() })
     }
 
     async fn fetch(&self, kind: Kind, id: &RemoteId) -> Result<Option<Remote>, Error> {

@@ -4,8 +4,8 @@ use chrono::{DateTime, Utc};
 
 use super::{Resource, Translation};
 use crate::catalog::{Catalog, Environment, Kind};
-use crate::plan::{Edit, Field, Fields, Likeness, Note, Records, Remote, Rules, Value};
-use crate::provider::{Delivery, Event, Fitted, Translator, signature};
+use crate::plan::{Edit, Field, Fields, Likeness, Records, Remote, Rules, Value};
+use crate::provider::{Delivery, Event, Fitted, Imported, Translator, signature};
 
 /// What Recurly shows for a field that was never set, and takes in place of null.
 pub(super) fn default_of(field: Field) -> Option<Value> {
@@ -113,7 +113,7 @@ impl Translator for Translation {
         true
     }
 
-    fn import(&self, remotes: Vec<Remote>, _: &Records, _: &str, _: Environment) -> (Catalog, Vec<Note>) {
+    fn import(&self, remotes: Vec<Remote>, _: &Records, _: &str, _: Environment) -> Imported {
         super::import::catalog(remotes)
     }
 

@@ -94,7 +94,17 @@ impl Object {
             Resource::Coupon => (Kind::Discount, coupons::read(fields.with(Field::Code, code), &json)),
         };
         let [created_at, updated_at] = ["created_at", "updated_at"].map(|it| json[it].as_str()?.parse().ok());
-        Remote { id, kind, presence, fields, marker: None, identity, created_at, updated_at }
+        Remote {
+            id,
+            kind,
+            presence,
+            is_used_up: false,
+            fields,
+            marker: None,
+            identity,
+            created_at,
+            updated_at,
+        }
     }
 }
 

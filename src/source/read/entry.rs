@@ -1,4 +1,4 @@
-//! What every object has around its content: an id, `only`, `adopt` and `environments`.
+//! What every object has around its content: its ids, `only`, `adopt` and `environments`.
 
 use super::Fields;
 use crate::catalog::{Environment, Kind, PerEnvironment, ProviderName, Scope};

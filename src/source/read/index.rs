@@ -58,11 +58,18 @@ pub struct Index<'a> {
     complete: bool,
     declared: HashMap<(Kind, &'a str), Declared<'a>>,
     claims: HashMap<(Namespace, Environment, Cow<'a, str>), Claim<'a>>,
+    former_ids: HashMap<(Kind, &'a str), Node<'a>>,
 }
 
 impl<'a> Index<'a> {
     pub fn new(complete: bool, report: &'a Report) -> Self {
-        Self { report, complete, declared: HashMap::new(), claims: HashMap::new() }
+        Self {
+            report,
+            complete,
+            declared: HashMap::new(),
+            claims: HashMap::new(),
+            former_ids: HashMap::new(),
+        }
     }
 
     /// Even an object with errors is declared, so that references to it raise none of their own.
@@ -78,6 +85,27 @@ impl<'a> Index<'a> {
             Entry::Vacant(free) => Some(
                 free.insert(Declared { node, id: node.raw().into(), scope: head.scope, archived }).id.clone(),
             ),
+        }
+    }
+
+    pub fn declare_former(&mut self, kind: Kind, node: Node<'a>) -> Option<ExternalId> {
+        let id = node.external_id()?;
+        match self.former_ids.insert((kind, id), node) {
+            Some(first) => node.refuse(format_args!(
+                "`renamed_from` names `{id}`, but the {kind} at {} is renamed from it too; keep one",
+                first.place()
+            )),
+            None => Some(id.into()),
+        }
+    }
+
+    /// An account could not tell whether its object with such an id is the old one or the new.
+    pub fn refuse_reused_ids(&self) {
+        for (&(kind, id), node) in self.former_ids.iter().filter(|(key, _)| self.declared.contains_key(key)) {
+            node.error(format_args!(
+                "`renamed_from` names `{id}`, but the catalog still has a {kind} `{id}`; to reuse an id, apply the \
+                 rename in every account, remove this line, and only then add the new one"
+            ));
         }
     }
 

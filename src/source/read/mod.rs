@@ -39,12 +39,14 @@ pub(super) fn catalog(trees: &[Tree], complete: bool, audience: Audience, report
     let products = heads.iter().filter_map(|head| reader.product(head)).collect();
     let nested = heads.iter().flat_map(|head| head.fields.list("prices").map(move |node| (node, Some(head))));
     let prices = nested.chain(listed("prices").map(|node| (node, None)));
-    Catalog {
+    let catalog = Catalog {
         products,
         prices: prices.filter_map(|(node, parent)| reader.price(node, parent)).collect(),
         discount_groups: listed("discount_groups").filter_map(|node| reader.group(node)).collect(),
         discounts: listed("discounts").filter_map(|node| reader.discount(node)).collect(),
-    }
+    };
+    reader.index.refuse_reused_ids();
+    catalog
 }
 
 fn document(node: Node) -> Option<Fields> {
@@ -70,6 +72,8 @@ impl<'a> Reader<'a> {
         mut read: impl FnMut(&mut Self, &Variant<'a>) -> Option<T>,
     ) -> Option<Entry<T>> {
         let external_id = self.index.declare(head, archived);
+        let former_ids = head.fields.list("renamed_from");
+        let renamed_from = former_ids.filter_map(|node| self.index.declare_former(head.kind, node)).collect();
         let pins = head.pins();
         let base = head.base(self.audience).and_then(|variant| read(self, &variant));
         let mut adopt: PerEnvironment<Option<Box<str>>> = PerEnvironment::default();
@@ -86,7 +90,13 @@ impl<'a> Reader<'a> {
         }
         let content =
             base.or_else(|| environments.live.take().or_else(|| environments.sandbox.take()).map(|it| *it))?;
-        Some(Entry { only: head.scope, adopt, environments, ..Entry::new(external_id?, content) })
+        Some(Entry {
+            only: head.scope,
+            adopt,
+            renamed_from,
+            environments,
+            ..Entry::new(external_id?, content)
+        })
     }
 
     fn claim(&mut self, namespace: Namespace, node: Node<'a>, variant: &Variant<'a>) -> bool {

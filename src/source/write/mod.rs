@@ -104,6 +104,10 @@ fn entry<T>(entry: &Entry<T>, inherited: Scope, content: impl Fn(&T) -> Fields) 
     let mut fields = Fields::default().set("external_id", Yaml::text(entry.external_id.as_str()));
     fields.0.extend(base);
     fields
+        .flow(
+            "renamed_from",
+            Yaml::List(entry.renamed_from.iter().map(|id| Yaml::text(id.as_str())).collect()),
+        )
         .flow("only", Yaml::List(only.into_iter().flatten().collect()))
         .flow("adopt", pins.into())
         .set("environments", Yaml::from(environments))

@@ -1,5 +1,6 @@
 //! Orders, through `bill` and through the daemon.
 
+mod accounts;
 mod at_most_once;
 mod paddle;
 mod recurly;

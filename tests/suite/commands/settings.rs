@@ -76,6 +76,7 @@ fn no_number_is_rounded_in_silence() {
     let project = Project::new(CATALOG);
     for (setting, advice) in [
         ("policy.guards.price_factor = 0.3", "0 to turn it off"),
+        ("policy.guards.price_factor = true", "such as 10"),
         ("policy.guards.price_factor = -2", "not negative"),
         ("policy.guards.price_factor = nan", "not negative"),
         ("policy.guards.discount_percent = 750", "up to 100"),

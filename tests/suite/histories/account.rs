@@ -5,11 +5,12 @@ use serde_json::Value;
 
 use super::catalog::{Discount, Off, Price, Trial};
 use crate::support::project::text;
-use crate::support::random::marker;
 use crate::support::simulator;
 
 /// What is made by hand has this in its name.
 pub const THEIRS: &str = "hand";
+/// And this, what a person made before the catalog had it.
+pub const MADE_FIRST: &str = "first";
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Account {
@@ -39,7 +40,9 @@ impl<T> Stored<T> {
 
 impl Account {
     pub fn on_paddle(account: &simulator::Account) -> Self {
-        let name = |it: &Value| marker(it).unwrap_or(text(&it["description"])).to_owned();
+        let name = |it: &Value| {
+            text(&it[if it["tax_category"].is_null() { "description" } else { "name" }]).to_owned()
+        };
         let number = |it: &Value| text(it).parse().unwrap_or(0);
         let (products, prices) = (account.all("products"), account.all("prices"));
         let find = |among: &[Value], id: &Value| among.iter().find(|it| it["id"] == *id).unwrap().clone();
@@ -71,11 +74,14 @@ impl Account {
 
     pub fn on_recurly(account: &simulator::Account) -> Self {
         let code = |it: &Value| text(&it["code"]).to_owned();
+        let name = |it: &Value| text(&it["name"]).rsplit(" - ").next().unwrap().to_owned();
+        let plans = account.all("plans");
+        let plan_name = |mini: &Value| name(plans.iter().find(|it| it["id"] == mini["id"]).unwrap());
         let cents = |it: &Value| {
             (it.to_string().parse::<Decimal>().unwrap() * Decimal::ONE_HUNDRED).try_into().unwrap()
         };
         let price = |it: &Value| Price {
-            id: code(it),
+            id: name(it),
             cents: cents(&it["currencies"][0]["unit_amount"]),
             months: it["interval_length"].as_u64().unwrap(),
             trial: it["trial_length"].as_u64().filter(|&days| days > 0).map(|days| Trial { days, cents: 0 }),
@@ -88,13 +94,12 @@ impl Account {
                 Some(percent) => Off::Percent(percent),
                 None => Off::Cents(cents(&it["discount"]["currencies"][0]["amount"])),
             },
-            targets: it["plans"].as_array().map(|plans| plans.iter().map(code).collect()),
+            targets: it["plans"].as_array().map(|plans| plans.iter().map(plan_name).collect()),
             limit: it["max_redemptions"].as_u64(),
             active: it["state"] == "redeemable",
         };
-        // A deleted plan or an expired coupon is history once a later one has its code.
-        let current = |collection| {
-            let all = account.all(collection);
+        // A deleted plan or an expired coupon is history once a later one has its name.
+        let current = |all: &[Value], code: &dyn Fn(&Value) -> String| {
             let in_use = |it: &Value| it["state"] == "active" || it["state"] == "redeemable";
             let has_given_way = |at: usize| {
                 (0..all.len())
@@ -105,9 +110,9 @@ impl Account {
             )
         };
         Self {
-            products: stored(&account.all("items"), code, code),
-            prices: stored(&current("plans"), code, price),
-            discounts: stored(&current("coupons"), code, discount),
+            products: stored(&account.all("items"), name, name),
+            prices: stored(&current(&plans, &name), name, price),
+            discounts: stored(&current(&account.all("coupons"), &code), code, discount),
         }
     }
 

@@ -1,12 +1,17 @@
 //! A small catalog, and the edits and slips that people make to one.
 
+use std::collections::BTreeMap;
+
 use serde_json::{Value, json};
 
+/// Each object's `id` is for good, and is written into its words. Its external id starts out the same.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Catalog {
     pub products: Vec<String>,
     pub prices: Vec<Price>,
     pub discounts: Vec<Discount>,
+    /// For an object whose external id is another: its earlier ones, and last the present one.
+    pub external_ids: BTreeMap<String, Vec<String>>,
 }
 
 /// Its id starts with its product's, which is how a Recurly plan is traced to one.
@@ -86,6 +91,19 @@ pub enum Edit {
         new: u32,
         off: Off,
     },
+    /// Any one product, price or discount, with `renamed_from`.
+    Rename {
+        object: usize,
+        new: u32,
+    },
+    RenamePrice {
+        price: usize,
+        new: u32,
+    },
+    /// Every `renamed_from` is dropped, and a new price gets an external id that one had before.
+    ReuseId {
+        new: u32,
+    },
     RemoveDiscount(usize),
     ToggleDiscount(usize),
     ChangeDiscountId {
@@ -122,6 +140,7 @@ impl Catalog {
             active: true,
         };
         Self {
+            external_ids: BTreeMap::new(),
             products: vec!["pro".into(), "team".into()],
             prices: vec![
                 price("pro-month", 2900, 1, Some(Trial { days: 7, cents: 100 })),
@@ -138,7 +157,7 @@ impl Catalog {
 
     pub fn edit(&mut self, edit: &Edit) {
         self.try_edit(edit);
-        let Self { products, prices, discounts } = self;
+        let Self { products, prices, discounts, .. } = self;
         prices.retain(|price| products.iter().any(|it| it == price.product()));
         for targets in discounts.iter_mut().flat_map(|it| &mut it.targets) {
             targets.retain(|target| prices.iter().any(|it| it.active && it.id == *target));
@@ -147,7 +166,10 @@ impl Catalog {
     }
 
     fn try_edit(&mut self, edit: &Edit) -> Option<()> {
-        let Self { products, prices, discounts } = self;
+        let Self { products, prices, discounts, external_ids } = self;
+        let mut rename = |id: &String, new: u32| {
+            external_ids.entry(id.clone()).or_insert(vec![id.clone()]).push(format!("renamed{new}"))
+        };
         // Even, so that none is the look-alike of a price made by hand.
         let scaled = |cents: u64, percent: u64| (cents * percent / 200 * 2).clamp(100, 9_000_000);
         match *edit {
@@ -194,6 +216,21 @@ impl Catalog {
                     active: true,
                 });
             }
+            Edit::Rename { object, new } => {
+                let ids = products
+                    .iter()
+                    .chain(prices.iter().map(|it| &it.id))
+                    .chain(discounts.iter().map(|it| &it.id));
+                rename(pick(&mut Vec::from_iter(ids), object)?, new)
+            }
+            Edit::RenamePrice { price, new } => rename(&pick(prices, price)?.id, new),
+            Edit::ReuseId { new } => {
+                let renamed = prices.iter().find(|it| it.active && external_ids.contains_key(&it.id))?;
+                let (old, id) = (renamed.id.clone(), format!("{}-{new}", renamed.product()));
+                prices.push(Price { id: id.clone(), cents: renamed.cents * 5, ..renamed.clone() });
+                external_ids.values_mut().for_each(|ids| *ids = ids.split_off(ids.len() - 1));
+                external_ids.insert(id, vec![old]);
+            }
             Edit::RemoveDiscount(discount) => drop(discounts.remove(discount.checked_rem(discounts.len())?)),
             Edit::ToggleDiscount(discount) => pick(discounts, discount)?.active ^= true,
             Edit::ChangeDiscountId { discount, new } => pick(discounts, discount)?.id = format!("off{new}"),
@@ -210,24 +247,30 @@ impl Catalog {
     pub fn text(&self) -> String {
         let usd = |cents: u64| format!("{}.{:02} USD", cents / 100, cents % 100);
         let status = |active| if active { "active" } else { "archived" };
-        let product = |id| json!({"external_id": id, "name": id, "tax_category": "saas"});
+        let name =
+            |id: &str| self.external_ids.get(id).and_then(|it| it.last()).map_or(id, |it| it).to_owned();
+        let earlier = |id: &str| self.external_ids.get(id).map(|it| &it[..it.len() - 1]);
+        let product = |id: &String| json!({"external_id": name(id), "renamed_from": earlier(id), "name": id, "tax_category": "saas"});
         let price = |it: &Price| {
             let trial = it.trial.map(|Trial { days, cents }| {
                 json!({"interval": "day", "frequency": days, "unit_price": (cents > 0).then(|| usd(cents))})
             });
             json!({
-                "external_id": it.id, "product": it.product(), "description": it.id, "unit_price": usd(it.cents),
+                "external_id": name(&it.id), "renamed_from": earlier(&it.id), "product": name(it.product()),
+                "name": it.id, "description": it.id, "unit_price": usd(it.cents),
                 "billing_cycle": format!("{} months", it.months), "trial_period": trial, "status": status(it.active),
             })
         };
         let discount = |it: &Discount| {
+            let targets = it.targets.as_ref().map(|ids| Vec::from_iter(ids.iter().map(|id| name(id))));
             let (kind, amount) = match it.off {
                 Off::Percent(percent) => ("percentage", percent.to_string()),
                 Off::Cents(cents) => ("flat", usd(cents)),
             };
             json!({
-                "external_id": it.id, "description": it.id, "code": it.code, "type": kind, "amount": amount,
-                "restrict_to": it.targets, "usage_limit": it.limit, "status": status(it.active),
+                "external_id": name(&it.id), "renamed_from": earlier(&it.id),
+                "description": it.id, "code": it.code, "type": kind, "amount": amount,
+                "restrict_to": targets, "usage_limit": it.limit, "status": status(it.active),
             })
         };
         let catalog = json!({

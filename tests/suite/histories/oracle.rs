@@ -2,8 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::account::{Account, THEIRS};
+use super::account::{Account, MADE_FIRST, THEIRS};
 use super::catalog::{Catalog, Discount, Off, Price};
+use crate::support::random::marker;
 
 #[derive(Debug)]
 pub struct Broken {
@@ -142,6 +143,12 @@ fn touches_only_what_it_owns(run: &Run, before: &Account, after: &Account) -> Re
     for theirs in before.objects().filter(|(_, name, _)| name.contains(THEIRS)) {
         require("touches only what it owns", after.objects().any(|it| it == theirs), || theirs.1.into())?;
     }
+    for (_, name, theirs) in before.objects().filter(|it| !it.2["custom_data"][THEIRS].is_null()) {
+        let is_kept = after
+            .objects()
+            .any(|it| it.1 == name && it.2["custom_data"][THEIRS] == theirs["custom_data"][THEIRS]);
+        require("other systems' data is kept", is_kept, || name.into())?;
+    }
     for Price { id, .. } in gone(before, after) {
         let is_asked_for = match run.catalog.prices.iter().find(|it| it.id == *id) {
             Some(price) => !price.active,
@@ -207,7 +214,10 @@ pub fn converges(catalog: &Catalog, policy: &Policy, account: &Account) -> Resul
                 Price { cents: wanted.cents, ..actual.clone() } == *wanted
             }
             Some(actual) if wanted.active => actual == wanted,
-            actual => !wanted.active && actual.is_none_or(|it| !it.active),
+            // One that was never adopted is not ours to archive.
+            actual => {
+                !wanted.active && (actual.is_none_or(|it| !it.active) || wanted.id.contains(MADE_FIRST))
+            }
         };
         require("converges", as_wanted, || format!("{wanted:?} is {:?}", account.price(&wanted.id)))?;
     }
@@ -216,4 +226,12 @@ pub fn converges(catalog: &Catalog, policy: &Policy, account: &Account) -> Resul
         require("converges", actual == Some(wanted), || format!("{wanted:?} is {actual:?}"))?;
     }
     Ok(())
+}
+
+/// `ids` is the output of the command.
+pub fn lists_what_is_on_sale(account: &Account, ids: &str) -> Result<(), Broken> {
+    let mut marked = account.prices.iter().filter(|it| it.it.active && marker(&it.json).is_some());
+    marked.try_for_each(|it| {
+        require("what is on sale is in ids", ids.contains(it.remote_id()), || it.name.clone())
+    })
 }

@@ -36,20 +36,40 @@ pub enum Step {
     LoseState,
     BackUp,
     Restore,
-    /// Faults end, the policy is the default with prune, and all that is held is approved. That must converge.
+    /// Faults end, the policy is the default with prune, look-alikes are adopted, and all that is held is approved. That must converge.
     Recover,
     /// Straight after a recovery, this edit must need nobody.
     Ordinary(Edit),
+    /// Straight after a recovery, an id changes with no `renamed_from`. That must be held, with the line to add.
+    ForgetToSaySo(Edit),
 }
 
 /// At the provider's dashboard.
 #[derive(Clone, Debug)]
 pub enum ByHand {
-    Reprice { price: usize, cents: u64 },
+    Reprice {
+        price: usize,
+        cents: u64,
+    },
     ArchivePrice(usize),
     ArchiveDiscount(usize),
-    AddPrice { product: usize, new: u32 },
-    AddDiscount { new: u32 },
+    AddPrice {
+        product: usize,
+        new: u32,
+    },
+    /// Another system puts a key of its own into `custom_data`.
+    AddData {
+        price: usize,
+        new: u32,
+    },
+    /// The catalog gains a price that this account has already, unmarked.
+    MakeFirst {
+        product: usize,
+        new: u32,
+    },
+    AddDiscount {
+        new: u32,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -73,7 +93,16 @@ pub fn history(seed: u64) -> Vec<Step> {
         }
         steps.extend(dice.runs());
     }
-    steps.extend([Step::Recover, Step::Ordinary(dice.ordinary_edit())]);
+    let rename = Edit::RenamePrice { price: dice.random.usize(..12), new: dice.new_id() };
+    steps.push(Step::Recover);
+    steps.extend(match dice.random.u8(..6) {
+        0 => vec![Step::ForgetToSaySo(rename)],
+        1 => {
+            let reuse = Step::Ordinary(Edit::ReuseId { new: dice.new_id() });
+            vec![Step::BackUp, Step::Edit(rename), Step::Recover, reuse, Step::Restore, Step::Recover]
+        }
+        _ => vec![Step::Ordinary(dice.ordinary_edit())],
+    });
     steps
 }
 
@@ -102,7 +131,8 @@ impl Dice {
         let off = self.of([10, 25, 60, 99, 100].map(Off::Percent));
         let flat = Off::Cents(self.of([200, 700, 2500, 50_000]));
         let off = self.of([off, flat]);
-        match self.random.u8(..24) {
+        match self.random.u8(..28) {
+            24.. => Edit::Rename { object: number, new },
             0..4 => Edit::Reprice { price: number, percent },
             4..6 => {
                 let trial = Trial { days: self.of([7, 14, 140]), cents: self.of([0, 100, 200, 10_000]) };
@@ -131,7 +161,8 @@ impl Dice {
 
     fn ordinary_edit(&mut self) -> Edit {
         let (number, new) = (self.random.usize(..12), self.new_id());
-        match self.random.u8(..5) {
+        match self.random.u8(..6) {
+            5 => Edit::Rename { object: number, new },
             0 => Edit::AddPrice { product: number, new, cents: self.of([0, 290_000]), months: 1 },
             1 => Edit::AddDiscount { new, off: Off::Percent(25) },
             2 => Edit::RemoveDiscount(number),
@@ -143,7 +174,9 @@ impl Dice {
     fn event(&mut self) -> Step {
         let (number, new, side, on) =
             (self.random.usize(..12), self.new_id(), self.side(), self.random.bool());
-        match self.random.u8(..24) {
+        match self.random.u8(..27) {
+            24 => Step::ByHand(side, ByHand::AddData { price: number, new }),
+            25.. => Step::ByHand(side, ByHand::MakeFirst { product: number, new }),
             0 => Step::ByHand(side, ByHand::Reprice { price: number, cents: self.of([102, 3102, 310_002]) }),
             1 => Step::ByHand(side, ByHand::ArchivePrice(number)),
             2 => Step::ByHand(side, ByHand::ArchiveDiscount(number)),

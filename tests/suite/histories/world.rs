@@ -2,8 +2,8 @@
 
 use serde_json::json;
 
-use super::account::{Account, THEIRS};
-use super::catalog::{Catalog, pick};
+use super::account::{Account, MADE_FIRST, THEIRS};
+use super::catalog::{Catalog, Edit, Price, pick};
 use super::oracle::{self, Accounts, Broken, Oracle, Policy, require};
 use super::step::{ByHand, Setting, Side, Step};
 use crate::support::eventually;
@@ -101,7 +101,8 @@ impl World {
         match step {
             Step::Edit(edit) => self.catalog.edit(edit),
             Step::ByHand(side, edit) => {
-                self.edit_by_hand(*side, edit);
+                let made_first = self.edit_by_hand(*side, edit);
+                self.catalog.prices.extend(made_first);
                 self.look();
             }
             Step::Set(setting) => self.set(setting),
@@ -110,7 +111,7 @@ impl World {
                 "path": format!("/{}", if *prices { self.dialect.prices } else { self.dialect.discounts }),
             })),
             Step::Relent => self.refusals.clear(),
-            Step::Apply(None) => drop(self.apply()?),
+            Step::Apply(None) => drop(self.apply("")?),
             Step::Apply(Some(side)) => drop(self.run(&format!("apply --environment {}", name(*side)), None)?),
             Step::Approve => self.approve()?,
             Step::SavePlan => self.save_plan()?,
@@ -129,10 +130,11 @@ impl World {
             // To put a price on a free tier is not ordinary.
             Step::Ordinary(edit) if was_recovered && self.catalog.prices.iter().all(|it| it.cents > 0) => {
                 self.catalog.edit(edit);
-                let run = self.apply()?;
+                let run = self.apply("")?;
                 require("ordinary edits need nobody", run.code == Some(0), || run.all())?;
             }
-            Step::Ordinary(_) => {}
+            Step::ForgetToSaySo(rename) if was_recovered => self.rename_in_silence(rename)?,
+            Step::Ordinary(_) | Step::ForgetToSaySo(_) => {}
         }
         Ok(())
     }
@@ -168,7 +170,8 @@ impl World {
         self.saved.iter_mut().for_each(|saved| saved.has_its_state = false);
     }
 
-    fn edit_by_hand(&self, side: Side, edit: &ByHand) -> Option<()> {
+    /// Gives any price that the catalog is to gain with it.
+    fn edit_by_hand(&self, side: Side, edit: &ByHand) -> Option<Price> {
         let (account, Dialect { name, prices, discounts, .. }) = (self.account(side), self.dialect);
         let mut held = self.accounts[side as usize].clone();
         held.prices.retain(|it| it.is_ours());
@@ -204,6 +207,23 @@ impl World {
                 );
                 account.edit(prices, text(&price["id"]), costing(1501))
             }
+            ByHand::AddData { .. } | ByHand::MakeFirst { .. } if *name != "paddle" => return None,
+            ByHand::AddData { price, new } => {
+                let price = pick(&mut held.prices, price)?;
+                price.json["custom_data"][THEIRS] = new.into();
+                account.edit(prices, price.remote_id(), json!({"custom_data": price.json["custom_data"]}))
+            }
+            ByHand::MakeFirst { product, new } => {
+                held.products
+                    .retain(|it| self.catalog.products.contains(&it.name) && it.json["status"] == "active");
+                let product = pick(&mut held.products, product)?;
+                let (id, cents) = (format!("{}-{MADE_FIRST}{new}", product.name), 5001 + 2 * u64::from(new));
+                let mut price = costing(cents);
+                (price["description"], price["product_id"]) = (id.clone().into(), product.remote_id().into());
+                price["billing_cycle"] = json!({"interval": "month", "frequency": 6});
+                account.insert(prices, price);
+                return Some(Price { id, cents, months: 6, trial: None, active: true });
+            }
             ByHand::AddDiscount { new } => {
                 let id = format!("{THEIRS}{new}");
                 account.insert(discounts, either(
@@ -212,7 +232,7 @@ impl World {
                 ))
             }
         };
-        Some(())
+        None
     }
 
     fn read_accounts(&self) -> Accounts {
@@ -301,8 +321,11 @@ impl World {
         Ok(())
     }
 
-    fn apply(&mut self) -> Result<Run, Broken> {
-        let run = self.run("apply", None)?;
+    fn apply(&mut self, flags: &str) -> Result<Run, Broken> {
+        let run = self.run(&format!("apply {flags}"), None)?;
+        if !self.catalog.external_ids.is_empty() && self.dialect.name == "paddle" {
+            oracle::lists_what_is_on_sale(&self.accounts[1], &self.project.run("ids").stdout)?;
+        }
         if run.code == Some(0) && !self.policy.reports_drift {
             for account in &self.accounts[usize::from(!self.has_sandbox_key)..] {
                 oracle::converges(&self.wanted(), &self.policy, account)?;
@@ -327,15 +350,34 @@ impl World {
         Ok(())
     }
 
+    fn rename_in_silence(&mut self, rename: &Edit) -> Result<(), Broken> {
+        let (before, old) = (self.accounts.clone(), self.catalog.clone());
+        self.catalog.edit(rename);
+        let is_renamed = |it: &&Price| self.catalog.external_ids.get(&it.id) != old.external_ids.get(&it.id);
+        let Some(price) = old.prices.iter().filter(|it| it.active).find(is_renamed) else { return Ok(()) };
+        let ids = self.catalog.external_ids.get_mut(&price.id).unwrap();
+        let line = format!("`renamed_from: {}`", ids[ids.len() - 2]);
+        ids.drain(..ids.len() - 1);
+        let run = self.apply("")?;
+        require("a rename is asked about", run.stdout.contains(&line) && self.accounts == before, || {
+            run.all()
+        })
+    }
+
     fn recover(&mut self) -> Result<(), Broken> {
         (self.policy, self.has_sandbox_key) = (USUAL, true);
         self.refusals.clear();
         // One whose id was changed is stuck until it is pinned or has a code of its own.
         self.catalog.discounts.iter_mut().for_each(|it| it.code = it.id.clone());
-        let mut run = self.apply()?;
+        let mut run = self.apply("--adopt")?;
+        if run.stdout.contains("`renamed_from: ") {
+            // By chance a new price has the very terms of one that it replaces.
+            self.catalog.prices.iter_mut().for_each(|it| it.cents += 2);
+            run = self.apply("--adopt")?;
+        }
         if run.code != Some(0) {
             self.approve()?;
-            run = self.apply()?;
+            run = self.apply("--adopt")?;
         }
         self.is_recovered = true;
         require("converges", run.code == Some(0), || run.all())

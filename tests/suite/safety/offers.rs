@@ -104,8 +104,10 @@ fn a_successor_is_judged_against_the_price_that_it_follows() {
             assert_held(account, &catalog, (MONTHLY, successor), reason);
         }
     }
+    let new = "products: [{external_id: pro-2, name: Pro, tax_category: saas, prices: \
+               [{external_id: v2, description: New, billing_cycle: month, unit_price: 2900 USD}]}, ";
     let everything =
-        offering(&["v2, billing_cycle: month, unit_price: 2900 USD"], &[]).replace("pro,", "pro-2,");
+        catalog.replace("name: Pro,", "name: Pro, status: archived,").replace("products: [", new);
     assert_held(PADDLE, &catalog, (&catalog, &everything), "29.00 USD → 2900.00 USD");
 }
 
@@ -224,7 +226,7 @@ fn ordinary_edits_need_nobody() {
                 ("amount: 10, code: TEN, restrict_to: [monthly]", "amount: 25, code: TEN"),
                 ("frequency: 7", "frequency: 30"),
                 ("39 USD", "39 USD, unit_price_overrides: [{country_codes: [JP], unit_price: 5800 JPY}]"),
-                ("external_id: monthly", "external_id: monthly-2"),
+                ("monthly, billing_cycle: month, unit_price: 39", "v2, billing_cycle: month, unit_price: 42"),
                 ("prices: [", &plus("free, unit_price: 0 USD")),
                 ("prices: [", &plus("enterprise, unit_price: 2900 USD")),
                 (", trial_period: {interval: day, frequency: 30}", ""),
@@ -248,7 +250,6 @@ fn a_deep_discount_that_does_not_grow_needs_nobody() {
             ("[monthly, yearly]", "[monthly]"),
             ("amount: 100", "amount: 80"),
             ("29 USD", "19 USD"),
-            ("monthly", "monthly-2"),
             ("prices: [", "prices: [{external_id: once, description: Once, unit_price: 9 USD}, "),
             ("code: COMP", "code: COMP, status: archived"),
         ],
@@ -256,7 +257,56 @@ fn a_deep_discount_that_does_not_grow_needs_nobody() {
 }
 
 #[test]
-fn several_prices_swapped_at_once_are_paired_by_their_size() {
+fn a_deep_discount_follows_a_price_to_its_successor_with_nobody_asked() {
+    let catalog = |price: &str| {
+        let comp = format!(
+            "comp, type: percentage, amount: 100, code: COMP, restrict_to: [{}]",
+            price.split(',').next().unwrap()
+        );
+        offering(&[price], &[&comp])
+    };
+    let (old, new) = (catalog(MONTHLY), catalog("v2, billing_cycle: month, unit_price: 39 USD"));
+    assert_ordinary(PADDLE, &old, &[(&old, &new)]);
+}
+
+#[test]
+fn a_swap_is_guarded_when_it_takes_two_runs() {
+    let (dear, archived) =
+        ("v2, billing_cycle: month, unit_price: 2900 USD", format!("{MONTHLY}, status: archived"));
+    for halfway in [offering(&[&archived, YEARLY], &[]), offering(&[MONTHLY, dear, YEARLY], &[])] {
+        let project = synced(PADDLE, &offering(&[MONTHLY, YEARLY], &[]));
+        project.catalog(&halfway);
+        project.converge("");
+        project.catalog(&offering(&[dear, YEARLY], &[]));
+        project.converge(&approval(&project.run("apply").exits(3).says(&["29.00 USD → 2900.00 USD"]).stdout));
+    }
+}
+
+#[test]
+fn a_successor_with_another_cycle_is_judged_by_its_rate() {
+    let catalog = offering(&[YEARLY, "once, unit_price: 5 USD"], &[]);
+    assert_held(
+        PADDLE,
+        &catalog,
+        ("yearly, billing_cycle: year", "v2, billing_cycle: month"),
+        "290.00 USD every 1 month",
+    );
+    assert_ordinary(PADDLE, &catalog, &[(YEARLY, MONTHLY)]);
+}
+
+#[test]
+fn a_new_country_is_held_against_the_others_that_pay_in_its_currency() {
+    let catalog = offering(
+        &[&format!("{MONTHLY}, unit_price_overrides: [{{country_codes: [DE], unit_price: 27 EUR}}]")],
+        &[],
+    );
+    let france = |amount| format!("27 EUR}}, {{country_codes: [FR], unit_price: {amount} EUR}}");
+    assert_held(PADDLE, &catalog, ("27 EUR}", &france(2700)), "27.00 EUR → 2700.00 EUR");
+    assert_ordinary(PADDLE, &catalog, &[("27 EUR}", &france(25))]);
+}
+
+#[test]
+fn several_prices_swapped_at_once_are_paired_with_the_nearest() {
     let tiers = |version: u32, amounts: &[u32]| {
         let prices: Vec<_> = amounts
             .iter()
@@ -267,6 +317,8 @@ fn several_prices_swapped_at_once_are_paired_by_their_size() {
     let (old, new) = (tiers(1, &[5, 50, 500]), tiers(2, &[0, 6, 60, 600, 9000]));
     assert_ordinary(PADDLE, &old, &[(&old, &new)]);
     assert_held(PADDLE, &old, (&old, &tiers(2, &[6, 60, 60000])), "500.00 USD → 60000.00 USD");
+    let old = tiers(1, &[29, 99, 499]);
+    assert_held(PADDLE, &old, (&old, &tiers(2, &[2900, 109, 549])), "29.00 USD → 2900.00 USD");
 }
 
 #[test]

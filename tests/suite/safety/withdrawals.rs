@@ -21,8 +21,8 @@ fn discounts_do_not_hide_a_prune_of_what_is_on_sale() {
         |n| format!("  - {{external_id: d{n}, description: Off, type: percentage, amount: 5, code: D{n}}}\n");
     let discounts = format!("discounts:\n{}", (0..30).map(discount).collect::<String>());
     for (left, reason) in [
-        ("products: []\n".into(), "every price that is on sale (6 of 6)"),
-        (large_catalog(2, 0), "every price that is on sale (6 of 6)"),
+        ("products: []\n".into(), "every paid price (6 of 6)"),
+        (large_catalog(2, 0), "every paid price (6 of 6)"),
         (large_catalog(2, 1), "4 of 6 prices"),
     ] {
         let project = synced(&(large_catalog(2, 3) + &discounts));
@@ -156,13 +156,14 @@ fn waiting_for_a_successor_is_a_setting() {
 fn a_code_does_not_die_when_its_discounts_id_changes() {
     let project = synced(&offering(&[MONTHLY], &[TEN]));
     project.simulator.switch("archived_code_reserved", true);
-    let [sandbox, live] = ["paddle.sandbox", "paddle.live"].map(|account| project.id(account, "ten"));
     project.edit_catalog("external_id: ten", "external_id: tenth");
-    project.run("apply").exits(3).says(&[&format!("adopt: {{live: {live}}}")]);
+    project.run("apply").exits(3).says(&["`renamed_from: ten`"]);
+    project.edit_catalog("code: TEN", "code: TEN, expires_at: 2020-01-01");
+    project.run("apply").exits(3);
     for account in ["paddle.sandbox", "paddle.live"] {
         assert_eq!(on_sale(&project, account, "discounts"), ["ten"]);
     }
-    project.edit_catalog("code: TEN", &format!("code: TEN, adopt: {{sandbox: {sandbox}, live: {live}}}"));
+    project.edit_catalog("expires_at: 2020-01-01", "renamed_from: ten");
     project.converge("");
 }
 
@@ -189,4 +190,46 @@ fn a_code_is_let_go_of_only_for_a_discount_that_takes_it() {
         project.catalog(&offering(&[MONTHLY], &[retired, "new, type: percentage, amount: 20, code: TEN"]));
         project.converge("");
     }
+}
+
+#[test]
+fn a_free_tier_does_not_hide_that_nothing_is_left_to_pay_for() {
+    let (free, archived) =
+        ("free, billing_cycle: week, unit_price: 0 USD", |it| format!("{it}, status: archived"));
+    for catalog in [offering(&[free], &[]), offering(&[free, &archived(MONTHLY), &archived(YEARLY)], &[])] {
+        let project = synced(&offering(&[free, MONTHLY, YEARLY], &[]));
+        project.catalog(&catalog);
+        project.converge(&approval(&project.run("apply").exits(3).says(&["left to buy"]).stdout));
+    }
+}
+
+#[test]
+fn a_price_that_lives_on_its_item_goes_only_by_a_guarded_prune() {
+    let catalog = |priced: usize| {
+        let product = |n| {
+            let price = format!("{{external_id: once{n}, description: Once, unit_price: 29 USD}}");
+            format!(
+                "  - {{external_id: p{n}, name: P{n}, tax_category: saas, prices: [{}]}}\n",
+                if n < priced { &price } else { "" }
+            )
+        };
+        format!("products:\n{}", (0..6).map(product).collect::<String>())
+    };
+    let mut project = Project::new(&catalog(6));
+    project.accounts(&["recurly.live"]).converge("");
+    let ids = project.json("ids", 0);
+    project.catalog(&catalog(1));
+    project.run("apply").exits(0).says(&["orphaned price once5"]);
+    assert_eq!(project.json("ids", 0), ids);
+    project.converge(&approval(&project.run("apply --prune").exits(3).says(&["5 of"]).stdout));
+    assert_eq!(project.json("ids", 0).as_array().unwrap().len(), 7);
+}
+
+#[test]
+fn a_discount_whose_targets_are_ignored_does_not_lose_its_last_unasked() {
+    let mut project = synced(&offering(&[MONTHLY], &[&format!("{TEN}, restrict_to: [monthly]")]));
+    project.set("policy.ignore_fields = ['discount.restrict_to']");
+    project.catalog(&offering(&[SUCCESSOR], &[&format!("{TEN}, restrict_to: [v2]")]));
+    project.run("apply").exits(3).says(&["discount ten", "`restrict_to` is ignored"]);
+    project.set("policy.ignore_fields = []").converge("");
 }

@@ -1,5 +1,6 @@
 use serde_json::{Value, json};
 
+use crate::safety::on_sale;
 use crate::support::project::{Project, changes, text};
 use crate::support::random::{LISTS, RandomCatalog, plain_fields};
 use crate::support::{CATALOG, assert_has, for_seeds};
@@ -89,4 +90,127 @@ fn an_imported_recurly_site_needs_no_change_and_fills_the_other() {
             assert_eq!(count("recurly.live"), count("recurly.sandbox"), "{collection}");
         }
     });
+}
+
+/// What scripts and people leave in an account, and a catalog may not be able to say.
+fn make_a_mess(project: &Project, random: &mut fastrand::Rng) {
+    let account = project.sandbox();
+    let euros = json!([{"country_codes": ["FI"], "unit_price": {"amount": "900", "currency_code": "EUR"}}]);
+    let paid_trial = json!({"interval": "day", "frequency": 3, "unit_price": {"amount": "100", "currency_code": "USD"}, "unit_price_overrides": euros});
+    let oddities = [
+        ("products", json!({"name": " Padded  "})),
+        ("products", json!({"name": "x".repeat(300)})),
+        ("products", json!({"tax_category": "gift-cards"})),
+        ("products", json!({"image_url": "not a url"})),
+        ("products", json!({"status": "archived"})),
+        (
+            "products",
+            json!({"custom_data": {"_catalog_sync_order": {"key": "k"}, "sku": "same", "empty": {}, "text": ""}}),
+        ),
+        ("prices", json!({"trial_period": paid_trial, "unit_price_overrides": []})),
+        ("prices", json!({"trial_period": {"interval": "day", "frequency": 3}, "billing_cycle": null})),
+        ("prices", json!({"description": "x"})),
+        ("prices", json!({"description": "Two\nlines\u{7}", "name": "   "})),
+        ("prices", json!({"unit_price": {"amount": "100", "currency_code": "XYZ"}})),
+        ("prices", json!({"custom_data": {"external_id": " spaced\n", "sku": "same"}})),
+        ("discounts", json!({"code": "NOT-ALLOWED"})),
+        ("discounts", json!({"recur": false, "maximum_recurring_intervals": 2})),
+        ("discounts", json!({"expires_at": "2020-01-01T00:00:00.123456Z"})),
+        ("discounts", json!({"restrict_to": [format!("pri_{}", "0".repeat(26))]})),
+        ("discount-groups", json!({"name": random.choice(["Same", "SAME"])})),
+    ];
+    for (collection, oddity) in oddities {
+        let Some(mut object) = random.choice(account.all(collection)) else { continue };
+        match random.u8(..6) {
+            0 => drop(account.edit(collection, text(&object["id"]), oddity)),
+            1 if collection == "products" || collection == "prices" => {
+                object.as_object_mut().unwrap().remove("id");
+                account.insert(collection, object);
+            }
+            _ => {}
+        }
+    }
+}
+
+#[test]
+fn any_account_is_imported_as_a_valid_catalog_that_writes_nothing_but_markers() {
+    for_seeds(60, |seed| {
+        let (project, mut random) = (Project::sandbox_only(""), RandomCatalog::new(seed, false));
+        fill_by_hand(&project, &random);
+        make_a_mess(&project, &mut random.random);
+        let before = LISTS.map(|list| project.sandbox().all(&list.replace('_', "-"))).concat();
+        let import = project.run("import").exits(0);
+        for id in before.iter().map(|it| text(&it["id"])) {
+            assert!(
+                import.stdout.contains(id)
+                    != import
+                        .stderr
+                        .lines()
+                        .any(|it| it.contains(&format!("{id}: ")) && it.contains("left out")),
+                "{id}: {}",
+                import.all()
+            );
+        }
+        project.catalog(&import.stdout);
+        project.run("validate").exits(0);
+        project.converge("");
+
+        for write in project.simulator.writes() {
+            let object = before.iter().find(|it| write.path.ends_with(text(&it["id"]))).unwrap();
+            let mut data = json!(object["custom_data"].as_object().cloned().unwrap_or_default());
+            data["_catalog_sync"] = write.body["custom_data"]["_catalog_sync"].clone();
+            assert_eq!(write.body, json!({"custom_data": data}));
+        }
+    });
+}
+
+#[test]
+fn twins_from_a_rerun_script_are_named_and_left_out_and_ids_mean_something() {
+    let project = Project::new("");
+    let price = |product: &Value, extra: Value| {
+        let mut price = json!({
+            "product_id": product["id"], "description": "Monthly", "billing_cycle": {"interval": "month", "frequency": 1},
+            "unit_price": {"amount": "900", "currency_code": "USD"},
+        });
+        price.as_object_mut().unwrap().extend(extra.as_object().unwrap().clone());
+        project.sandbox().insert("prices", price)
+    };
+    let starters = [(); 3]
+        .map(|()| project.sandbox().insert("products", json!({"name": "Starter", "tax_category": "saas"})));
+    starters[1..].iter().for_each(|starter| drop(price(starter, json!({}))));
+    let team = project.sandbox().insert(
+        "products",
+        json!({"name": "Team", "tax_category": "saas", "custom_data": {"sku": "team_v1"}}),
+    );
+    for extra in [
+        json!({"name": "Early bird"}),
+        json!({"name": "Standard"}),
+        json!({"name": "Standard"}),
+        json!({"custom_data": {"lookup_key": "team_nonprofit"}}),
+    ] {
+        price(&team, extra);
+    }
+
+    let import = project.run("import --environment sandbox").exits(0);
+    assert_eq!(import.stderr.matches("identical twin").count(), 3, "{}", import.stderr);
+    project.catalog(&import.stdout);
+    project.converge("");
+    assert_eq!(on_sale(&project, "paddle.live", "products"), ["starter", "team_v1"]);
+    let prices = ["starter-monthly", "team-v1-early-bird", "team-v1-standard", "team_nonprofit"];
+    assert_eq!(on_sale(&project, "paddle.live", "prices"), prices);
+}
+
+#[test]
+fn a_recurly_site_made_by_hand_is_imported_without_a_write() {
+    let mut project = Project::new("");
+    let site = project.accounts(&["recurly.sandbox"]).account("recurly.sandbox");
+    let price = json!([{"currency": "USD", "unit_amount": 9}]);
+    site.insert("items", json!([{"code": "plain", "name": "Plain"}, {"code": "Odd Code!", "name": "Odd"}]));
+    site.insert(
+        "plans",
+        json!({"code": "a-code-of-more-than-twenty-letters", "name": "Long", "currencies": price}),
+    );
+    project
+        .catalog(&project.run("import").exits(0).says(&["plain", "a-code-of", "\"Odd\" is left out"]).stdout);
+    assert_eq!(changes(&project.converge("")), [""; 0]);
 }

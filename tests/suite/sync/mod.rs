@@ -10,6 +10,7 @@ mod identity;
 mod import;
 mod recurly;
 mod recurly_site;
+mod renames;
 mod warnings;
 
 use serde_json::Value;

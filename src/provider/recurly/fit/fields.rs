@@ -29,6 +29,7 @@ pub(super) fn plan_fields(
     let accounting_code = (code.len() > LONGEST_ACCOUNTING_CODE
         && fields.get(Field::AccountingCode).is_none())
     .then(|| format!("{code:.11}-{}", hex::encode(&Sha256::digest(code)[..4])));
+    draft.fallbacks.extend(accounting_code.as_ref().map(|_| Field::AccountingCode));
     let fields =
         accounting_code.into_iter().fold(fields, |fields, code| fields.with(Field::AccountingCode, code));
     fields

@@ -5,7 +5,7 @@
 mod discounts;
 mod fields;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 pub(super) use fields::setup_fees;
 
@@ -16,7 +16,9 @@ use crate::catalog::{
     Catalog, Entry, Environment, ExternalId, Key, Kind, Money, Price, Product, ProviderName, Quantity,
     Status, TaxMode, Visibility,
 };
-use crate::plan::{Content, Desired, Field, Fields, Note, NoteType, Records, Reference, Value};
+use crate::plan::{
+    Content, Desired, Field, Fields, Former, Note, NoteType, Records, Reference, RemoteId, Value,
+};
 use crate::provider::Fitted;
 
 const LARGEST_AMOUNT: u32 = 1_000_000;
@@ -35,6 +37,8 @@ pub(super) fn catalog(
     let mut fit = Fit {
         settings,
         records,
+        former_ids: former_ids(catalog),
+        orphans: orphaned_prices(catalog, environment, records),
         fitted: Fitted::default(),
         sold_as: HashMap::new(),
         positions: HashMap::new(),
@@ -68,6 +72,35 @@ pub(super) fn catalog(
     fit.fitted
 }
 
+fn former_ids(catalog: &Catalog) -> HashMap<Key, &[ExternalId]> {
+    fn of<T>(kind: Kind, entries: &[Entry<T>]) -> impl Iterator<Item = (Key, &[ExternalId])> {
+        let renamed = entries.iter().filter(|it| !it.renamed_from.is_empty());
+        renamed.map(move |it| (Key::new(kind, &it.external_id), &*it.renamed_from))
+    }
+    of(Kind::Product, &catalog.products)
+        .chain(of(Kind::Price, &catalog.prices))
+        .chain(of(Kind::Discount, &catalog.discounts))
+        .collect()
+}
+
+/// The recorded prices that the catalog no longer has, by the id of their plan or item.
+fn orphaned_prices<'a>(
+    catalog: &Catalog,
+    environment: Environment,
+    records: &'a Records,
+) -> HashMap<&'a RemoteId, &'a Key> {
+    let wanted = catalog.prices.iter().filter(|it| it.only.includes(ProviderName::Recurly, environment));
+    let wanted: HashSet<_> = wanted.flat_map(|it| it.renamed_from.iter().chain([&it.external_id])).collect();
+    let orphans = records
+        .iter()
+        .filter(|(key, it)| key.kind == Kind::Price && it.active && !wanted.contains(&key.external_id));
+    orphans.map(|(key, record)| (&record.id, key)).collect()
+}
+
+pub(super) fn add_on_key(price: &ExternalId, item: &ExternalId) -> Key {
+    Key::new(Kind::AddOn, &format!("{price}/{item}").as_str().into())
+}
+
 fn present<T>(entries: &[Entry<T>], environment: Environment) -> impl Iterator<Item = (&ExternalId, &T)> {
     entries
         .iter()
@@ -77,6 +110,8 @@ fn present<T>(entries: &[Entry<T>], environment: Environment) -> impl Iterator<I
 struct Fit<'a> {
     settings: &'a Translation,
     records: &'a Records,
+    former_ids: HashMap<Key, &'a [ExternalId]>,
+    orphans: HashMap<&'a RemoteId, &'a Key>,
     fitted: Fitted,
     /// For each product and price, the items and plans through which it is sold.
     sold_as: HashMap<Key, Vec<(Resource, Key)>>,
@@ -88,11 +123,12 @@ struct Fit<'a> {
 struct Draft {
     key: Key,
     refusal: Option<String>,
+    fallbacks: Vec<Field>,
 }
 
 impl Draft {
     fn new(kind: Kind, id: &ExternalId) -> Self {
-        Self { key: Key::new(kind, id), refusal: None }
+        Self { key: Key::new(kind, id), refusal: None, fallbacks: Vec::new() }
     }
 
     fn refuse_if(&mut self, condition: bool, what: impl std::fmt::Display) {
@@ -116,6 +152,20 @@ impl Draft {
 }
 
 impl Fit<'_> {
+    /// Each id that an object has or had, the present one first, with the code that goes with it.
+    fn names(&self, key: &Key, code: &str) -> Vec<(ExternalId, String)> {
+        let follows_id = key.kind != Kind::Discount && code == key.external_id.as_str();
+        let ids =
+            std::iter::once(&key.external_id).chain(self.former_ids.get(key).copied().unwrap_or_default());
+        ids.map(|id| (id.clone(), if follows_id { id.as_str() } else { code }.to_owned())).collect()
+    }
+
+    fn recorded_id(&self, key: &Key) -> Option<&RemoteId> {
+        self.names(key, "")
+            .into_iter()
+            .find_map(|(id, _)| Some(&self.records.get(&Key::new(key.kind, &id))?.id))
+    }
+
     fn warn(&mut self, key: &Key, message: impl Into<String>) {
         self.fitted.notes.push(Note::about(NoteType::Warning, key, None, message));
     }
@@ -142,9 +192,16 @@ impl Fit<'_> {
         draft.refuse_if(too_long, format_args!("names longer than {LONGEST_NAME} characters"));
         let fields = fields.maybe(Field::Code, (resource != Resource::AddOn).then(|| code.to_owned()));
         self.positions.insert(draft.key.clone(), self.fitted.desired.len());
+        let former = |(id, code): (ExternalId, String)| Former {
+            key: Key::new(draft.key.kind, &id),
+            identity: resource.identity(&code),
+        };
+        let formerly = self.names(&draft.key, code).into_iter().skip(1).map(former).collect();
         let desired = Desired::new(draft.key, active, fields);
         self.fitted.desired.push(Desired {
             identity: resource.identity(code),
+            formerly,
+            fallbacks: draft.fallbacks.into(),
             refusal: draft.refusal,
             ..desired
         });
@@ -175,6 +232,7 @@ impl Fit<'_> {
             .external_sku
             .clone()
             .or_else(|| (id.as_str().chars().count() <= LONGEST_SKU).then(|| id.to_string()));
+        draft.fallbacks.extend(block.external_sku.is_none().then_some(Field::ExternalSku));
 
         let pinned = self.price_on_item(&key, code, prices).filter(|_| makes_item);
 
@@ -211,7 +269,13 @@ impl Fit<'_> {
         if makes_item {
             let fields =
                 fields.maybe(Field::ExternalSku, sku).maybe(Field::UnitPrice, draft.amounts(amounts));
-            self.add(draft, Resource::Item, code, active, fields).aliases = aliases;
+            let orphan = self
+                .recorded_id(&key)
+                .filter(|_| pinned.is_none())
+                .and_then(|id| self.orphans.get(id))
+                .map(|&it| it.clone());
+            let item = self.add(draft, Resource::Item, code, active, fields);
+            (item.aliases, item.orphan) = (aliases, orphan);
             if sold_as.is_empty() {
                 sold_as.push((Resource::Item, key.clone()));
             }
@@ -230,8 +294,7 @@ impl Fit<'_> {
         let one_time = || prices.iter().filter(|(_, price)| price.billing_cycle.is_none());
         let uncoded =
             || one_time().filter(|(_, price)| price.recurly.as_ref().is_none_or(|it| it.code.is_none()));
-        let item = self.records.get(product).map(|record| &record.id);
-        let recorded = |id| self.records.get(&Key::new(Kind::Price, id)).map(|record| &record.id);
+        let (item, recorded) = (self.recorded_id(product), |id| self.recorded_id(&Key::new(Kind::Price, id)));
         (one_time().find(|(id, price)| price_code(id, price) == code))
             .or_else(|| uncoded().find(|(id, _)| item.is_some() && recorded(id) == item))
             .or_else(|| uncoded().find(|(id, _)| recorded(id).is_none()))
@@ -294,13 +357,21 @@ impl Fit<'_> {
     }
 
     fn add_on(&mut self, price: &ExternalId, add_on: &AddOn) {
-        let mut draft = Draft::new(Kind::AddOn, &format!("{price}/{}", add_on.item).as_str().into());
+        let mut draft = Draft::new(Kind::AddOn, &add_on_key(price, &add_on.item).external_id);
         let (plan_key, item_key) = (Key::new(Kind::Price, price), Key::new(Kind::Product, &add_on.item));
         let content = |key: &Key| self.positions.get(key).map(|&at| &self.fitted.desired[at].content);
         let (plan, item) = (content(&plan_key), content(&item_key));
         draft.refuse_if(item.is_none(), format_args!("item for the product {}", add_on.item));
         let code =
             |it: Option<&Content>| it.and_then(|it| it.fields.text(Field::Code)).unwrap_or("?").to_owned();
+        let (plans, items) = (self.names(&plan_key, &code(plan)), self.names(&item_key, &code(item)));
+        let pairs = plans.iter().flat_map(|plan| items.iter().map(move |item| (plan, item)));
+        let former =
+            |((price, plan), (product, item)): (&(ExternalId, String), &(ExternalId, String))| Former {
+                key: add_on_key(price, product),
+                identity: Resource::AddOn.identity(&format!("{plan}/{item}")),
+            };
+        let formerly = pairs.skip(1).map(former).collect();
         let code = format!("{}/{}", code(plan), code(item));
         let active = plan.into_iter().chain(item).all(|content| content.active);
 
@@ -324,7 +395,7 @@ impl Fit<'_> {
             .maybe(Field::DefaultQuantity, add_on.default_quantity)
             .maybe(Field::DisplayQuantity, add_on.display_quantity)
             .maybe(Field::Optional, add_on.optional);
-        self.add(draft, Resource::AddOn, &code, active, fields);
+        self.add(draft, Resource::AddOn, &code, active, fields).formerly = formerly;
     }
 }
 
