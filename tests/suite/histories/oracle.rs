@@ -33,6 +33,8 @@ pub struct Run<'a> {
     /// Each has to be obeyed.
     pub policies: Vec<&'a Policy>,
     pub has_sandbox: bool,
+    /// With no marker, an object that lost its record is no longer ours, and sandbox cannot prune it.
+    pub may_have_disowned: bool,
     pub is_approved: bool,
     /// It was killed, or was refused both a write and the undoing of another.
     pub was_cut_short: bool,
@@ -69,7 +71,7 @@ impl Oracle {
             leaves_no_gap(run, before, after)?;
         }
         if run.has_sandbox && run.policies.iter().any(|it| it.live != "independent") {
-            self.live_follows_sandbox(&before[1], after)?;
+            self.live_follows_sandbox(run, &before[1], after)?;
         }
         for policy in run.policies.iter().filter(|_| !run.is_approved) {
             let (before, after) = (&before[1], &after[1]);
@@ -88,12 +90,17 @@ impl Oracle {
         Ok(())
     }
 
-    fn live_follows_sandbox(&self, before: &Account, [sandbox, live]: &Accounts) -> Result<(), Broken> {
+    fn live_follows_sandbox(
+        &self,
+        run: &Run,
+        before: &Account,
+        [sandbox, live]: &Accounts,
+    ) -> Result<(), Broken> {
         let tried = sandbox.facts();
         for fact in live.facts() {
             require("live follows sandbox", self.facts.contains(&fact) || tried.contains(&fact), || fact)?;
         }
-        for Price { id, .. } in gone(before, live) {
+        for Price { id, .. } in gone(before, live).filter(|_| !run.may_have_disowned) {
             require("live follows sandbox", !sandbox.sells(id) || self.withdrawn.contains(id), || {
                 format!("{id} was archived")
             })?;

@@ -58,6 +58,7 @@ pub struct World {
     /// The arguments of the approving command that was last printed.
     approval: Option<String>,
     is_recovered: bool,
+    has_lost_records: bool,
     accounts: Accounts,
     oracle: Oracle,
 }
@@ -87,6 +88,7 @@ impl World {
             has_sandbox_key: true,
             knows_sandbox: false,
             is_recovered: false,
+            has_lost_records: false,
             refusals,
             backup,
             saved,
@@ -131,7 +133,9 @@ impl World {
             Step::Ordinary(edit) if was_recovered && self.catalog.prices.iter().all(|it| it.cents > 0) => {
                 self.catalog.edit(edit);
                 let run = self.apply("")?;
-                require("ordinary edits need nobody", run.code == Some(0), || run.all())?;
+                // Recurly cannot point a coupon at another plan, and a deep one's fresh limit is not ordinary.
+                let resets_limit = run.stdout.contains("its redemptions count from zero again");
+                require("ordinary edits need nobody", run.code == Some(0) || resets_limit, || run.all())?;
             }
             Step::ForgetToSaySo(rename) if was_recovered => self.rename_in_silence(rename)?,
             Step::Ordinary(_) | Step::ForgetToSaySo(_) => {}
@@ -166,7 +170,7 @@ impl World {
                 None => drop(std::fs::remove_file(self.project.path(name))),
             }
         }
-        self.knows_sandbox = knows_sandbox;
+        (self.knows_sandbox, self.has_lost_records) = (knows_sandbox, true);
         self.saved.iter_mut().for_each(|saved| saved.has_its_state = false);
     }
 
@@ -174,7 +178,7 @@ impl World {
     fn edit_by_hand(&self, side: Side, edit: &ByHand) -> Option<Price> {
         let (account, Dialect { name, prices, discounts, .. }) = (self.account(side), self.dialect);
         let mut held = self.accounts[side as usize].clone();
-        held.prices.retain(|it| it.is_ours());
+        held.prices.retain(|it| it.is_ours() && !it.name.contains(MADE_FIRST));
         let either = |paddle, recurly| if *name == "paddle" { paddle } else { recurly };
         let costing = |cents: u64| {
             let dollars: serde_json::Number = format!("{}.{:02}", cents / 100, cents % 100).parse().unwrap();
@@ -304,6 +308,7 @@ impl World {
                 Some(saved) if self.policy.live == "independent" => saved.covers_sandbox,
                 _ => self.has_sandbox_key || self.knows_sandbox,
             },
+            may_have_disowned: self.has_lost_records && self.dialect.name == "recurly",
             is_approved: arguments.contains("--approve"),
             was_cut_short: run.code.is_none() || (self.dialect.name == "recurly" && self.refusals.len() > 1),
         };
