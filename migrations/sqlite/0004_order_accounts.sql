@@ -7,3 +7,4 @@ UPDATE orders SET
     key_digest = (SELECT key_digest FROM targets WHERE targets.target = orders.target);
 
 CREATE INDEX orders_by_key ON orders (order_key);
+CREATE INDEX orders_by_key_digest ON orders (key_digest);

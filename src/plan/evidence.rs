@@ -8,6 +8,8 @@ use super::matching::{Found, Match, Matches};
 use super::{Claim, Desired, Field, Inputs, Remote, RemoteId, Until};
 use crate::catalog::{Key, Kind};
 
+const FREEING: &str = "to free an id or a code, rename its object and apply; only then give it to another";
+
 /// Positions are those of the remote objects. An account that is in sync needs few of the indexes, so they are lazy.
 pub(super) struct Evidence<'a> {
     pub inputs: &'a Inputs<'a>,
@@ -20,6 +22,14 @@ pub(super) struct Evidence<'a> {
     by_marker: OnceCell<HashMap<Key, usize>>,
     by_identity: OnceCell<HashMap<&'a str, usize>>,
     recorded_as: OnceCell<HashMap<usize, &'a Key>>,
+}
+
+/// A discount's code or a group's name may pass from one to another. That of an item or a plan says which it is.
+fn is_pinned_by_code(kind: Kind) -> bool {
+    match kind {
+        Kind::Product | Kind::Price | Kind::AddOn => true,
+        Kind::Discount | Kind::DiscountGroup => false,
+    }
 }
 
 impl<'a> Evidence<'a> {
@@ -85,11 +95,14 @@ impl<'a> Evidence<'a> {
             self.by_name(key, identity).is_some_and(|it| it != at && self.remotes[it].is_active());
         let is_stale = match (marked, &remote.identity) {
             // An archived object cannot be marked anew, so there the record may be the later of the two.
-            (Some(other), _) if other != *key => remote.is_active() || has_rival || self.is_wanted(&other),
+            (Some(other), _) if other != *key => {
+                remote.is_active() || has_rival || (record.active && self.is_wanted(&other))
+            }
             // A name that the catalog is about to change is still the one that was recorded.
             (_, Some(name)) if !agrees && self.has_moved(key, remote) => {
                 has_rival || self.wants_identity(name)
             }
+            (_, Some(name)) if has_rival && is_pinned_by_code(key.kind) && self.wants_identity(name) => true,
             (_, Some(_)) => has_rival && !remote.is_active(),
             (_, None) => has_rival,
         };
@@ -152,6 +165,16 @@ impl<'a> Evidence<'a> {
         Match::Found(Found { at, claim, known_as: known_as.filter(|it| *it != desired.key) })
     }
 
+    /// For an object whose code is that of one which a record has given to another in the catalog.
+    pub fn code_conflict(&self, desired: &Desired, matches: &mut Matches) -> Option<Match> {
+        let identity = desired.identity.as_deref().filter(|_| is_pinned_by_code(desired.key.kind))?;
+        let at = self.by_name(&desired.key, Some(identity))?;
+        let (rival, id) = (matches.claims[at].clone()?, &self.remotes[at].id);
+        let reason = format!("its code is that of {id}, which is already {rival}; {FREEING}");
+        matches.disputes.insert(rival, format!("{} has this object's present code; {FREEING}", desired.key));
+        Some(Match::Conflict { with: Some(at), reason, until: Until::Resolved })
+    }
+
     pub fn by_pin(&self, desired: &Desired, matches: &mut Matches) -> Option<Match> {
         let (key, pin) = (&desired.key, desired.pin.as_ref()?);
         let conflict = |with, problem: &str| {
@@ -168,13 +191,15 @@ impl<'a> Evidence<'a> {
         let is_it = desired.is(remote, self.inputs.owner);
         let known_as =
             if is_it && remote.marker.is_some() { None } else { self.known_as(at).filter(|it| it != key) };
-        if let Some(rival) = known_as.as_ref().filter(|it| self.is_wanted(it)).or(matches.claims[at].as_ref())
+        // One that stays archived keeps its old marker whatever we do, so the pin is all that can free its id.
+        let can_be_marked = remote.is_active() || desired.content.active;
+        if let Some(rival) =
+            known_as.as_ref().filter(|it| can_be_marked && self.is_wanted(it)).or(matches.claims[at].as_ref())
         {
-            let advice = "to free an id, rename its object and apply; only then give the id to another";
             matches
                 .disputes
-                .insert(rival.clone(), format!("{key} is pinned to this object, {pin}; {advice}"));
-            return conflict(Some(at), &format!("is already {rival}; {advice}"));
+                .insert(rival.clone(), format!("{key} is pinned to this object, {pin}; {FREEING}"));
+            return conflict(Some(at), &format!("is already {rival}; {FREEING}"));
         }
         let present = (!is_it).then(|| self.by_name(key, desired.identity.as_deref())).flatten();
         if let Some(present) =

@@ -69,12 +69,12 @@ pub fn records_from_account(inputs: &Inputs, mut remotes: Vec<Remote>) -> Record
     ours.extend(matches.orphans.iter().map(|(key, &at)| (key, at)));
     ours.extend(matches.duplicates.iter().map(|(key, at)| (key, *at)));
 
-    let mut records = Records::new();
+    let (mut records, archived_products) = (Records::new(), matches.archived_products(&remotes));
     for (key, at) in ours {
         let remote = &remotes[at];
         records.entry(key.clone()).or_insert_with(|| Record {
             id: remote.id.clone(),
-            active: remote.is_usable(),
+            active: inputs.can_be_sold(remote, &archived_products),
             owner: inputs.owner.into(),
             applied: Some(Applied::whole(&remote.content())),
             created_at: None,

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use super::diff::{differences, our_share};
 use super::matching::{Found, Match, Matches};
 use super::value::joined;
-use super::{Claim, Desired, Field, Fields, Inputs, Remote, Until, Value};
+use super::{Claim, Desired, Field, Fields, Inputs, Reference, Remote, Until, Value};
 use crate::catalog::{Key, Kind};
 
 /// No more objects than this are looked at for one clue. Beyond it they are ambiguous in any case.
@@ -72,30 +72,54 @@ fn renames(
     matches: &Matches,
     newcomers: &[(usize, &Desired)],
 ) -> BTreeMap<usize, Match> {
-    let mut orphans: HashMap<_, Vec<(&Key, usize)>> = HashMap::new();
-    for (key, &at) in matches
-        .orphans
-        .iter()
-        .filter(|(key, at)| key.kind == newcomers[0].1.key.kind && remotes[**at].is_active())
-    {
-        orphans.entry(outline(key.kind, &remotes[at].fields)).or_default().push((key, at));
+    let kind = newcomers[0].1.key.kind;
+    let orphans = matches.orphans.iter().filter(|(key, at)| key.kind == kind && remotes[**at].is_active());
+    let mut by_clue: HashMap<_, Vec<(&Key, usize)>> = HashMap::new();
+    for (key, &at) in orphans {
+        let mut fields = remotes[at].fields.clone();
+        let mut clues = vec![outline(kind, &fields), remotes[at].id.to_string()];
+        // Its code may be one that the provider made up.
+        fields.set(Field::Code, None);
+        clues.extend((kind == Kind::Discount).then(|| outline(kind, &fields)));
+        clues.into_iter().for_each(|clue| by_clue.entry(clue).or_default().push((key, at)));
     }
-    let renames = newcomers.iter().filter(|_| !orphans.is_empty()).filter_map(|&(position, Desired { key, content, .. })| {
+    if by_clue.is_empty() {
+        return BTreeMap::new();
+    }
+    // A price cannot move, so a product that is given an existing one is that price's product.
+    let product_of = |fields: &Fields| fields.reference(Field::Product).cloned();
+    let kept_prices = inputs
+        .desired
+        .iter()
+        .zip(&matches.desired)
+        .filter(|(it, _)| kind == Kind::Product && it.key.kind == Kind::Price);
+    let present_products: HashMap<_, _> = kept_prices
+        .filter_map(|(it, found)| {
+            product_of(&it.content.fields).zip(product_of(&remotes[found.found()?].fields))
+        })
+        .collect();
+
+    let rename = |Desired { key, content, .. }: &Desired| {
         let has_its_terms = |at: usize| {
-            let differences = differences(inputs.rules, key.kind, &content.fields, &remotes[at].fields, None);
-            key.kind != Kind::Price || differences.iter().all(|it| !it.field.is_term(key.kind))
+            let differences = differences(inputs.rules, kind, &content.fields, &remotes[at].fields, None);
+            kind != Kind::Price || differences.iter().all(|it| !it.field.is_term(kind))
         };
-        let alike = orphans.get(&outline(key.kind, &content.fields))?.iter().take(CROWD);
-        let described = |at: usize| remotes[at].fields.get(Field::Description) == content.fields.get(Field::Description);
+        let by_prices =
+            present_products.get(&Reference::Ours(key.clone())).and_then(|it| by_clue.get(&it.to_string()));
+        let alike = by_prices.or_else(|| by_clue.get(&outline(kind, &content.fields)))?.iter().take(CROWD);
+        let described =
+            |at: usize| remotes[at].fields.get(Field::Description) == content.fields.get(Field::Description);
         let &(old, at) = alike.filter(|(_, at)| has_its_terms(*at)).min_by_key(|(_, at)| !described(*at))?;
         let reason = format!(
             "looks like our {old} ({}), which has left the catalog. If it is the same one, add `renamed_from: {}`; \
              if a second one is meant, keep the old one in the catalog with `status: archived`{}",
-            remotes[at].id, old.external_id, if key.kind == Kind::Discount { " and another code" } else { "" }
+            remotes[at].id,
+            old.external_id,
+            if kind == Kind::Discount { " and another code" } else { "" }
         );
-        Some((position, Match::Conflict { with: Some(at), reason, until: Until::Resolved }))
-    });
-    renames.collect()
+        Some(Match::Conflict { with: Some(at), reason, until: Until::Resolved })
+    };
+    newcomers.iter().filter_map(|&(position, desired)| Some((position, rename(desired)?))).collect()
 }
 
 /// Equal for two objects that a person would take for the same thing at a glance.
@@ -142,7 +166,11 @@ fn shared_clues(kind: Kind, fields: &Fields) -> Vec<Clue> {
     }
     if let Some(Value::Data(data)) = fields.get(CustomData) {
         let product = clue(fields, &[Product]);
-        clues.extend(data.own_keys(kind).map(|(name, key)| (format!("{product}\n{name}={key}"), Sure)));
+        // These three often hold a category instead.
+        let strength = |name: &str| if ["key", "code", "id"].contains(&name) { Hint } else { Sure };
+        clues.extend(
+            data.own_keys(kind).map(|(name, key)| (format!("{product}\n{name}={key}"), strength(name))),
+        );
     }
     clues
 }
@@ -176,9 +204,22 @@ fn candidates(
         let actual = our_share(&remotes[at].fields, [Some(&content.fields)]);
         if differences(inputs.rules, key.kind, &content.fields, &actual, None).is_empty() {
             *strength = if *strength == Strength::Sure { Strength::Certain } else { Strength::Sure };
+        } else if has_another_key(key.kind, &content.fields, &actual) {
+            *strength = Strength::Hint;
         }
     }
     candidates
+}
+
+fn has_another_key(kind: Kind, wanted: &Fields, actual: &Fields) -> bool {
+    let (Some(Value::Data(wanted)), Some(Value::Data(actual))) =
+        (wanted.get(Field::CustomData), actual.get(Field::CustomData))
+    else {
+        return false;
+    };
+    wanted
+        .own_keys(kind)
+        .any(|(name, ours)| actual.own_keys(kind).any(|(other, theirs)| other == name && theirs != ours))
 }
 
 /// Takes each unmarked object that one newcomer alone, and better than any other, is like.

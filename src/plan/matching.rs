@@ -4,12 +4,12 @@
 //! each also under the ids that the object had before. A record that the account contradicts is out of date, and
 //! counts as lost. Where the catalog contradicts the account, every party is held.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::evidence::Evidence;
 use super::likeness::look_alikes;
 use super::references::drop_deleted;
-use super::{Claim, Inputs, Remote, Until, resolve_references};
+use super::{Claim, Inputs, Reference, Remote, Until, resolve_references};
 use crate::catalog::{Key, Kind};
 
 /// Positions are those of the remote objects.
@@ -89,6 +89,15 @@ pub(super) fn match_all(inputs: &Inputs, remotes: &mut Vec<Remote>) -> Matches {
 }
 
 impl Matches {
+    /// As their prices refer to them.
+    pub fn archived_products(&self, remotes: &[Remote]) -> HashSet<Reference> {
+        let archived =
+            remotes.iter().zip(&self.claims).filter(|(it, _)| it.kind == Kind::Product && !it.is_active());
+        archived
+            .map(|(it, claim)| claim.clone().map_or_else(|| Reference::Id(it.id.clone()), Reference::Ours))
+            .collect()
+    }
+
     fn settle(&mut self, inputs: &Inputs, position: usize, found: Match) {
         if let Some(at) = self.desired[position].found() {
             self.claims[at] = None;
@@ -137,6 +146,13 @@ impl Matches {
                     }
                     _ => self.settle(inputs, position, evidence.judge(desired, &former.key, at)),
                 }
+            }
+        }
+        for (position, desired) in all() {
+            if matches!(self.desired[position], Match::Missing)
+                && let Some(conflict) = evidence.code_conflict(desired, self)
+            {
+                self.settle(inputs, position, conflict);
             }
         }
         self.claim_leftovers(evidence);

@@ -16,8 +16,8 @@ use super::record::Accepted;
 use super::succession::Succession;
 use super::{
     Applied, Cause, Change, Content, Desired, Field, FieldChange, FieldSet, Fields, Note, NoteType,
-    Operation, Plan, Policy, Record, Records, Remote, RemoteId, Rules, Until, Value, guards, order,
-    our_share, references,
+    Operation, Plan, Policy, Record, Records, Reference, Remote, RemoteId, Rules, Until, Value, guards,
+    order, our_share, references,
 };
 use crate::catalog::{Environment, Key, Kind};
 
@@ -54,6 +54,12 @@ impl Inputs<'_> {
     /// object was made may be all that is left of an earlier system.
     pub(super) fn may_pin(&self, remote: &Remote) -> bool {
         remote.marker.as_ref().is_none_or(|it| it.permanent && !(self.is_neighbour)(&it.owner))
+    }
+
+    pub(super) fn can_be_sold(&self, remote: &Remote, archived_products: &HashSet<Reference>) -> bool {
+        let is_stranded =
+            remote.fields.reference(Field::Product).is_some_and(|it| archived_products.contains(it));
+        remote.is_usable() && !is_stranded && !self.has_expired(&remote.fields)
     }
 
     pub(super) fn has_expired(&self, fields: &Fields) -> bool {
@@ -168,6 +174,8 @@ pub(super) struct Context<'a> {
     shared_owner: Arc<str>,
     /// Objects that are archived or absent, and will stay so.
     dormant: HashSet<&'a Key>,
+    /// The archived products, ours or not, that the catalog does not want back.
+    closed: HashSet<Reference>,
 }
 
 impl<'a> Deref for Context<'a> {
@@ -183,7 +191,16 @@ impl<'a> Context<'a> {
         let is_active = |found: &Match| found.found().is_some_and(|at| remotes[at].is_active());
         let pairs = inputs.desired.iter().zip(&matches.desired);
         let dormant = pairs.filter(|(it, found)| !it.content.active && !is_active(found));
-        Self { inputs, shared_owner: inputs.owner.into(), dormant: dormant.map(|(it, _)| &it.key).collect() }
+        let mut closed = matches.archived_products(remotes);
+        for wanted in inputs.desired.iter().filter(|it| it.key.kind == Kind::Product && it.content.active) {
+            closed.remove(&Reference::Ours(wanted.key.clone()));
+        }
+        Self {
+            inputs,
+            shared_owner: inputs.owner.into(),
+            dormant: dormant.map(|(it, _)| &it.key).collect(),
+            closed,
+        }
     }
 
     /// Why the account cannot hold an object that is to be on sale.
@@ -218,7 +235,7 @@ impl<'a> Context<'a> {
             Some(marker) if marker.owner != self.owner => marker.owner.as_str().into(),
             _ => self.shared_owner.clone(),
         };
-        let (old, active) = (self.record_of(key, remote), remote.is_usable());
+        let (old, active) = (self.record_of(key, remote), self.can_be_sold(remote, &self.closed));
         let is_succeeded = active && !is_wanted && old.is_some_and(|old| old.is_succeeded);
         let created_at = old.and_then(|old| old.created_at);
         Record { id: remote.id.clone(), active, owner, applied, created_at, is_succeeded }

@@ -93,7 +93,16 @@ impl State {
         }))
     }
 
+    /// Where the target has records, the caller has proved that this is still the same account.
     pub async fn bind(&self, target: &Target, binding: &Binding) -> Result<(), Error> {
+        let carry_orders_over = sql!(
+            "UPDATE orders SET key_digest = $2, account = COALESCE(account, $3) \
+             WHERE key_digest = (SELECT key_digest FROM targets WHERE target = $1) \
+             AND EXISTS (SELECT 1 FROM objects WHERE target = $1)",
+            target,
+            &*binding.key_digest,
+            binding.account.as_deref(),
+        );
         let upsert = sql!(
             "INSERT INTO targets (target, seller, account, key_digest, owner) VALUES ($1, $2, $3, $4, $5) \
              ON CONFLICT (target) DO UPDATE SET account = $3, key_digest = $4, owner = $5",
@@ -103,7 +112,7 @@ impl State {
             &*binding.key_digest,
             &*binding.owner,
         );
-        self.database.write(vec![upsert]).await
+        self.database.write(vec![carry_orders_over, upsert]).await
     }
 
     /// The other targets that were bound to the same account under the same owner, each with its key's digest.

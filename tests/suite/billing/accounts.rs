@@ -76,3 +76,22 @@ fn another_accounts_key_cannot_free_an_order() {
         assert_eq!(bills(&project), 1);
     }
 }
+
+#[test]
+fn an_account_with_no_name_keeps_its_keys_through_one_change_at_a_time() {
+    for halfway in [("acme", "rotated"), ("renamed", "acme")] {
+        let mut project = Project::sandbox_only(CATALOG);
+        project.simulator.switch("no_api_root", true);
+        project
+            .simulator
+            .paddle(&sandbox_key("rotated"))
+            .configure(json!({"alias_of": project.sandbox().key}));
+        project.write("order.yaml", INLINE);
+        for (id, key) in [("acme", "acme"), halfway, ("renamed", "rotated")] {
+            seller(&mut project, id, key);
+            project.converge("");
+            project.run(COMMIT).exits(0);
+        }
+        assert_eq!(bills(&project), 1);
+    }
+}

@@ -110,3 +110,18 @@ fn ids_has_only_what_can_be_bought() {
         );
     }
 }
+
+#[test]
+fn an_orphan_that_cannot_be_bought_is_not_listed_after_a_lost_state() {
+    let project = Project::sandbox_only(CATALOG);
+    project.converge("");
+    let [product, discount] = ["setup", "welcome"].map(|it| project.id("paddle.sandbox", it));
+    project.sandbox().edit("products", &product, json!({"status": "archived", "custom_data": null}));
+    project.sandbox().edit("discounts", &discount, json!({"expires_at": "2020-01-01T00:00:00Z"}));
+    project.catalog(&CATALOG[..CATALOG.find("  - external_id: setup").unwrap()]);
+    project.lose_state();
+    project.converge("");
+    for command in ["ids", "ids --from-account"] {
+        assert_eq!(project.json(command, 0).as_array().unwrap().len(), 3, "{command}");
+    }
+}

@@ -1,6 +1,6 @@
 //! Random histories of edits, slips, faults and runs. After every step an oracle checks the promises.
 //!
-//! `HISTORIES=5000 cargo test --release random_histories` runs more, and `HISTORY=SEED` just that one.
+//! `HISTORIES=5000 cargo test --release random_histories` runs more, and `HISTORIES=17..18` just those seeds.
 
 mod account;
 mod catalog;
@@ -15,11 +15,10 @@ use crate::support::for_seeds;
 
 #[test]
 fn random_histories_keep_every_promise() {
-    let number = |name| std::env::var(name).ok().map(|it| it.parse::<u64>().unwrap());
-    match number("HISTORY") {
-        Some(seed) => check(seed),
-        None => for_seeds(number("HISTORIES").unwrap_or(100), check),
-    }
+    let seeds = std::env::var("HISTORIES").unwrap_or("100".into());
+    let (first, end) = seeds.split_once("..").unwrap_or(("0", &seeds));
+    let [first, end] = [first, end].map(|it| it.parse::<u64>().unwrap());
+    for_seeds(end - first, |offset| check(first + offset));
 }
 
 fn check(seed: u64) {

@@ -100,7 +100,9 @@ impl Oracle {
         for fact in live.facts() {
             require("live follows sandbox", self.facts.contains(&fact) || tried.contains(&fact), || fact)?;
         }
-        for Price { id, .. } in gone(before, live).filter(|_| !run.may_have_disowned) {
+        for Price { id, .. } in
+            gone(before, live).filter(|it| !run.may_have_disowned && !it.id.contains(MADE_FIRST))
+        {
             require("live follows sandbox", !sandbox.sells(id) || self.withdrawn.contains(id), || {
                 format!("{id} was archived")
             })?;

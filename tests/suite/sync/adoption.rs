@@ -227,3 +227,18 @@ fn a_key_without_discount_rights_serves_a_catalog_without_discounts() {
     project.run("apply").exits(1).says(&["discount.write"]);
     project.run("doctor").exits(1).says(&["discount.write"]);
 }
+
+#[test]
+fn an_object_is_not_adopted_against_its_own_key_or_by_a_common_word_alone() {
+    for (ours, theirs) in [
+        ("{lookup_key: solo}", json!({"custom_data": {"lookup_key": "team"}})),
+        ("{code: saas}", json!({"name": "Basic", "custom_data": {"code": "saas"}})),
+    ] {
+        let project = Project::sandbox_only(
+            &CATALOG.replace("name: Pro plan", &format!("name: Pro plan\n    custom_data: {ours}")),
+        );
+        let theirs = by_hand(&project, theirs);
+        project.converge(&approval(&project.run("apply --adopt").exits(3).stdout));
+        assert_ne!(project.id("paddle.sandbox", "pro"), theirs);
+    }
+}

@@ -269,3 +269,71 @@ fn a_partner_renames_import_meta_too_or_says_once_that_paddle_will_not() {
         }
     }
 }
+
+#[test]
+fn a_code_pins_a_recurly_plan_as_adopt_does() {
+    let mut project = Project::new(&offering(&["m, billing_cycle: month, unit_price: 10 USD"], &[]));
+    project.accounts(&["recurly.live"]).converge("");
+    let backup = std::fs::read(project.path("catalog-sync.db")).unwrap();
+    let both = legacy_and_new("recurly: {code: m},").replace("49 USD", "49 USD, recurly: {code: m-new}");
+    project.catalog(&both);
+    project.simulator.clear_requests();
+    project.run("apply").exits(3).says(&["rename its object"]);
+    assert!(project.simulator.writes().is_empty());
+
+    project
+        .catalog(&offering(&["m-legacy, recurly: {code: m}, billing_cycle: month, unit_price: 10 USD"], &[]));
+    project.converge("");
+    project.catalog(&both);
+    project.converge("");
+    project.write("catalog-sync.db", backup);
+    assert_eq!(changes(&project.converge("")), [""; 0]);
+}
+
+#[test]
+fn a_stale_record_does_not_put_a_price_with_an_item_of_its_own_onto_its_products() {
+    let mut project = Project::new(&offering(&["o, unit_price: 5 USD"], &[]));
+    project.accounts(&["recurly.live"]).converge("");
+    let backup = std::fs::read(project.path("catalog-sync.db")).unwrap();
+    project.catalog(&offering(&["old, renamed_from: o, unit_price: 5 USD"], &[]));
+    project.converge("");
+    project.catalog(&offering(&["old, unit_price: 5 USD", "o, unit_price: 20 USD"], &[]));
+    project.converge("");
+
+    project.write("catalog-sync.db", backup);
+    project.simulator.clear_requests();
+    project.run("apply").exits(3).says(&["`recurly: {code: o}`"]);
+    project.edit_catalog("20 USD", "20 USD, recurly: {code: o}");
+    project.converge("");
+    assert!(project.simulator.writes().is_empty());
+}
+
+#[test]
+fn the_id_of_an_archived_object_can_be_reused() {
+    let project = Project::sandbox_only(&offering(&[MONTHLY], &[]));
+    project.converge("");
+    let retired = "old, status: archived, billing_cycle: month, unit_price: 29 USD";
+    project.catalog(&offering(&[&format!("{MONTHLY}, status: archived")], &[]));
+    project.converge("");
+    project.catalog(&offering(&[&format!("{retired}, renamed_from: monthly")], &[]));
+    project.converge("");
+    project.catalog(&offering(&[retired, &MONTHLY.replace("29", "39")], &[]));
+    assert_eq!(changes(&project.converge("")), ["sandbox create price monthly: applied"]);
+    project.lose_state();
+    project.assert_in_sync();
+}
+
+#[test]
+fn a_rename_is_seen_without_a_code_or_with_another_name() {
+    let catalog = offering(&[MONTHLY], &["off, type: percentage, amount: 5"]);
+    for (from, to, old) in
+        [("id: off,", "id: new,", "off"), ("id: pro, name: Pro,", "id: new, name: Team,", "pro")]
+    {
+        let project = Project::sandbox_only(&catalog);
+        project.converge("");
+        project.edit_catalog(from, to);
+        project.run("apply").exits(3).says(&[&format!("`renamed_from: {old}`")]);
+        project.edit_catalog("id: new,", &format!("id: new, renamed_from: {old},"));
+        assert_eq!(changes(&project.converge("--prune")).len(), 1);
+    }
+}
