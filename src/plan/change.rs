@@ -267,6 +267,16 @@ impl Change {
         self.differences().iter().find(|it| it.field == field)?.to.clone()
     }
 
+    /// Sending an empty `restrict_to` could be read as "applies to everything".
+    pub(super) fn lack_of_targets(&self) -> Option<&'static str> {
+        let is_empty =
+            |it: &FieldChange| matches!(&it.to, Some(Value::References(targets)) if targets.is_empty());
+        self.sent()
+            .iter()
+            .any(is_empty)
+            .then_some("everything in its `restrict_to` is archived; name an active product or price")
+    }
+
     /// Whether it makes a new object.
     pub fn creates(&self) -> bool {
         match self.operation {

@@ -75,16 +75,11 @@ impl Plan {
         let mut verdicts: HashMap<_, _> = listed.collect();
         for change in &self.changes {
             let verdict = verdicts.entry(&change.key).or_default();
-            match change.outcome() {
+            if change.marks() && change.is_blocked() {
                 // Until the object has the marker, sandbox does not have it under this id.
-                _ if change.marks() && change.is_blocked() => {
-                    verdict.accepted = verdict.accepted.without(Field::Status.into());
-                    verdict.refused = if change.outcome() == Outcome::Failed {
-                        change.differing()
-                    } else {
-                        verdict.refused
-                    };
-                }
+                verdict.accepted = verdict.accepted.without(Field::Status.into());
+            }
+            match change.outcome() {
                 Outcome::Planned if !is_dry_run => {}
                 Outcome::Applied | Outcome::Planned if change.creates() => verdict.accepted = FieldSet::ALL,
                 Outcome::Applied | Outcome::Planned => {

@@ -4,12 +4,15 @@
 //! account holds. The *record* is what the account was last seen to accept, and tells whose edit a difference is.
 
 mod change;
+mod context;
 mod diff;
 mod digest;
 mod evidence;
+mod finding;
 mod gate;
 mod guards;
 mod ids;
+mod inputs;
 mod likeness;
 mod matching;
 mod note;
@@ -27,6 +30,7 @@ mod risk;
 mod succession;
 mod summary;
 mod threshold;
+mod unmatched;
 mod value;
 
 pub use change::{Action, Cause, Change, Claim, Ending, Operation, Outcome, Replacement, Until, Update};
@@ -34,9 +38,10 @@ pub use diff::{Edit, FieldChange, Likeness, Rules, differences, our_share};
 pub use digest::Digest;
 pub use gate::Sandbox;
 pub use ids::{IdEntry, on_sale, records_from_account};
+pub use inputs::Inputs;
 pub use note::{Note, NoteType};
 pub use object::{Content, Desired, Former, Marker, Presence, Remote, RemoteId};
-pub use planner::{Inputs, plan};
+pub use planner::plan;
 pub use policy::{Guards, IgnoredField, LivePolicy, OnDrift, Policy};
 pub use record::{Applied, Record, Records};
 pub use references::{Ids, resolve_references};

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::matching::Matches;
 use super::{Change, Field, Fields, Inputs, Operation, Presence, Reference, Remote, Value};
-use crate::catalog::{Key, Kind, Money, Period};
+use crate::catalog::{Key, Kind, Money};
 
 pub(super) struct Offers<'a> {
     pub all: Vec<Offer<'a>>,
@@ -194,13 +194,6 @@ impl Terms<'_> {
         match self.fields.get(Field::UnitPrice).or(self.fields.get(Field::Tiers)) {
             Some(Value::Tiers(tiers)) => tiers.first().map_or(&[], |tier| &tier.currencies),
             price => price.map_or(&[], Value::amounts),
-        }
-    }
-
-    pub fn cycle(&self) -> Option<Period> {
-        match self.fields.get(Field::BillingCycle) {
-            Some(Value::Period(cycle)) => Some(cycle.in_days_or_months()),
-            _ => None,
         }
     }
 

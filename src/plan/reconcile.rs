@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
+use super::context::Context;
 use super::diff::{self, Edit, our_share};
+use super::finding::Finding;
 use super::matching::Found;
-use super::planner::{Context, Finding, NOTHING_TO_DISCOUNT, restricts_to_nothing};
 use super::record::Accepted;
 use super::value::joined;
 use super::{
@@ -233,7 +234,7 @@ impl Pair<'_> {
             Edit::Refuse(advice) => Some(advice),
             Edit::InPlace | Edit::Replace => None,
         });
-        let advice = advice.or(restricts_to_nothing(change).then_some(NOTHING_TO_DISCOUNT));
+        let advice = advice.or(change.lack_of_targets());
         let unsupported = self.context.refusal(self.desired).map(|reason| (NoteType::Unsupported, reason));
         unsupported.or(advice.map(|advice| (NoteType::Conflict, advice)))
     }

@@ -83,7 +83,7 @@ fn label(offer: &Offer) -> Option<Kinship<'static>> {
 impl<'a> Place<'a> {
     pub fn of(offer: &'a Offer, terms: &Terms, price: Money) -> Self {
         let (product, is_add_on) = (offer.product.as_ref(), offer.kind == Kind::AddOn);
-        Self { product, is_add_on, cycle: terms.cycle(), currency: price.currency }
+        Self { product, is_add_on, cycle: terms.fields.cycle(), currency: price.currency }
     }
 }
 
@@ -106,7 +106,7 @@ fn by_kinship<'a>(offers: &'a Offers<'a>, going: &[&'a Offer<'a>]) -> HashMap<Ki
                 add(Kinship::Place(Place { product, ..Place::of(offer, &offer.after, price) }), price.minor);
                 add(Kinship::Product(product), price.minor);
             }
-            let cycle = offer.after.cycle();
+            let cycle = offer.after.fields.cycle();
             for kinship in [Kinship::SameTerms(cycle, price), Kinship::Cycle(cycle), Kinship::AnyPrice] {
                 add(kinship, price.minor);
             }
@@ -217,7 +217,7 @@ fn waits(offers: &Offers, going: &[&Offer], coming: &HashMap<Kinship, Ranked>) -
         };
         wait_for(label(offer), 0);
         for &price in terms.list_prices() {
-            let (product, cycle) = (offer.product.as_ref(), terms.cycle());
+            let (product, cycle) = (offer.product.as_ref(), terms.fields.cycle());
             wait_for(Some(Kinship::Place(Place::of(offer, terms, price))), price.minor);
             let closest_first = [
                 Some(Kinship::Product(product)),

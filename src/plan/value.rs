@@ -168,13 +168,6 @@ impl Value {
         }
     }
 
-    pub(super) fn as_trial(&self) -> Option<&Trial> {
-        match self {
-            Self::Trial(trial) => Some(trial),
-            _ => None,
-        }
-    }
-
     pub fn as_text(&self) -> Option<&str> {
         match self {
             Self::Text(text) => Some(text),
@@ -269,6 +262,14 @@ impl Fields {
 
     pub(super) fn amounts(&self, field: Field) -> &[Money] {
         self.get(field).map_or(&[], Value::amounts)
+    }
+
+    /// In days or months, so that a year equals twelve months.
+    pub(super) fn cycle(&self) -> Option<Period> {
+        match self.get(Field::BillingCycle) {
+            Some(Value::Period(cycle)) => Some(cycle.in_days_or_months()),
+            _ => None,
+        }
     }
 
     pub(super) fn reference(&self, field: Field) -> Option<&Reference> {

@@ -6,6 +6,7 @@
 mod amounts;
 mod discounts;
 mod prices;
+mod terms;
 mod withdrawals;
 
 use super::offers::Offers;

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use serde_json::Value as Json;
 
-use super::naming::{name_all, product_of, twins};
+use super::naming::{name_all, near_twins, product_of, twins};
 use crate::catalog::{
     Catalog, CustomData, Discount, DiscountAmount, DiscountGroup, DiscountType, Entry, Environment, Key,
     Kind, Price, Product, Status,
@@ -49,6 +49,11 @@ pub(super) fn catalog(
         chosen.iter().partition(|it| product_of(it).is_none_or(|id| products.contains(id)));
     notes.extend(stranded.into_iter().map(|it| Note::left_out(it, obstacle(Field::Product))));
     name_all(&named, &mut keys);
+    for (remote, first) in near_twins(&named) {
+        let message =
+            format!("may be a twin of {first}, though they differ; remove one from the catalog if so");
+        notes.push(Note::about_stranger(NoteType::Warning, remote, message));
+    }
 
     let mut import = Import { environment, keys: HashMap::new(), catalog: Catalog::default() };
     for remote in named {

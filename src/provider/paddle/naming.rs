@@ -38,6 +38,25 @@ pub(super) fn twins<'a>(
     twins
 }
 
+/// Those that differ from an earlier one too much to be left out, and too little to be passed over in silence.
+pub(super) fn near_twins<'a>(remotes: &[&'a Remote]) -> Vec<(&'a Remote, &'a RemoteId)> {
+    /// Paddle makes up a code of this length for a discount that has none.
+    const MADE_UP: usize = 10;
+    let telling = |remote: &'a Remote| match remote.kind {
+        Kind::Product => remote.fields.text(Field::Name),
+        Kind::Discount if remote.fields.text(Field::Code)?.len() == MADE_UP => {
+            remote.fields.text(Field::Description)
+        }
+        Kind::Discount | Kind::DiscountGroup | Kind::Price | Kind::AddOn => None,
+    };
+    let mut firsts = HashMap::new();
+    let near = remotes.iter().filter(|it| it.is_active()).filter_map(|&remote| {
+        let first = *firsts.entry((remote.kind, telling(remote)?)).or_insert(&remote.id);
+        (*first != remote.id).then_some((remote, first))
+    });
+    near.collect()
+}
+
 pub(super) fn product_of(remote: &Remote) -> Option<&RemoteId> {
     match remote.fields.get(Field::Product) {
         Some(Value::Reference(Reference::Id(id))) => Some(id),

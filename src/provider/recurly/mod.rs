@@ -32,7 +32,7 @@ use super::error::optional;
 use super::http::{Dialect, Limits, Request, Session};
 use super::registry::plain_key;
 use super::{Account, Depth, Error, Failure, Finding, Provider, Scope, Snapshot, Write, id_of};
-use crate::catalog::{Environment, Key, Kind, PerEnvironment, TaxCategory, named_enum};
+use crate::catalog::{Environment, Kind, PerEnvironment, TaxCategory, named_enum};
 use crate::plan::{Desired, Field, Fields, Ids, Presence, Reference, Remote, RemoteId, Value};
 
 #[derive(Clone, Debug)]
@@ -231,34 +231,6 @@ impl Recurly {
     }
 }
 
-/// The state chooses which price lives on its product's item. If that one has an item of its own, the state is
-/// lost or out of date, and so is the place of each of the product's one-time prices.
-fn misplaced_prices(desired: &[Desired], objects: &[Remote]) -> Vec<(Key, String)> {
-    let wanted: HashSet<_> = desired.iter().map(|it| &it.identity).collect();
-    let spare = objects.iter().filter(|it| it.is_active() && !wanted.contains(&it.identity));
-    let spare: HashSet<_> = spare.map(|it| &it.identity).collect();
-    let mut refusals = Vec::new();
-    for (item, price) in
-        desired.iter().flat_map(|it| it.aliases.iter().map(move |price| (it, &price.external_id)))
-    {
-        if spare.contains(&Resource::Item.identity(price.as_str())) {
-            let reason = format!(
-                "the price {price} would live on the item of {}, but the site has an item `{price}`; if that is this \
-                 price, give it `recurly: {{code: {price}}}`, and if not, give it its product's code",
-                item.key
-            );
-            let is_one_time = |it: &&Desired| {
-                it.content.product.as_ref() == Some(&item.key)
-                    && it.content.fields.get(Field::BillingCycle).is_none()
-            };
-            refusals.extend(
-                desired.iter().filter(is_one_time).chain([item]).map(|it| (it.key.clone(), reason.clone())),
-            );
-        }
-    }
-    refusals
-}
-
 /// Leaves out deleted plans and add-ons, and the add-ons of deleted plans.
 fn exists(remote: &Remote) -> bool {
     match Resource::of(remote.identity.as_deref()) {
@@ -314,7 +286,7 @@ impl Provider for Recurly {
                 .flatten(),
         );
         let refusals =
-            site.refusals(desired).into_iter().chain(misplaced_prices(desired, &objects)).collect();
+            site.refusals(desired).into_iter().chain(fit::misplaced_prices(desired, &objects)).collect();
         Ok(Snapshot { objects, refusals, notes: Vec::new() })
     }
 

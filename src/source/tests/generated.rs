@@ -205,7 +205,9 @@ impl Generator {
     }
 
     fn entry<T>(&mut self, id: &str, prefix: &str, only: Scope, make: impl Fn(&mut Self) -> T) -> Entry<T> {
-        let mut entry = Entry { only, ..Entry::new(id.into(), make(self)) };
+        let former_ids = (0..self.0.usize(..3)).map(|n| format!("{id} {n}").as_str().into());
+        let mut entry =
+            Entry { only, renamed_from: former_ids.collect(), ..Entry::new(id.into(), make(self)) };
         for &environment in Environment::ALL {
             entry.adopt[environment] = self.maybe(|it| format!("{prefix}_{}", it.code()).into());
             entry.environments[environment] = self.maybe(|it| Box::new(make(it)));

@@ -191,7 +191,14 @@ fn twins_from_a_rerun_script_are_named_and_left_out_and_ids_mean_something() {
         price(&team, extra);
     }
 
-    let import = project.run("import --environment sandbox").exits(0);
+    for code in ["A1B2C3D4E5", "F6G7H8J9K0"] {
+        project.sandbox().insert(
+            "discounts",
+            json!({"description": "Off", "type": "percentage", "amount": "5", "code": code}),
+        );
+    }
+
+    let import = project.run("import --environment sandbox").exits(0).says(&["\"F6G7H8J9K0\" may be a twin"]);
     assert_eq!(import.stderr.matches("identical twin").count(), 3, "{}", import.stderr);
     project.catalog(&import.stdout);
     project.converge("");

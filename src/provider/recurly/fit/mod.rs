@@ -4,12 +4,15 @@
 
 mod discounts;
 mod fields;
+mod identity;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 pub(super) use fields::setup_fees;
+pub(super) use identity::{add_on_key, misplaced_prices};
 
 use self::fields::{accounting_fields, plan_fields, tax_fields};
+use self::identity::{former_ids, orphaned_prices, price_code};
 use super::{Resource, Translation, site};
 use crate::catalog::recurly::{AddOn, Tier, TierType};
 use crate::catalog::{
@@ -72,35 +75,6 @@ pub(super) fn catalog(
     fit.fitted
 }
 
-fn former_ids(catalog: &Catalog) -> HashMap<Key, &[ExternalId]> {
-    fn of<T>(kind: Kind, entries: &[Entry<T>]) -> impl Iterator<Item = (Key, &[ExternalId])> {
-        let renamed = entries.iter().filter(|it| !it.renamed_from.is_empty());
-        renamed.map(move |it| (Key::new(kind, &it.external_id), &*it.renamed_from))
-    }
-    of(Kind::Product, &catalog.products)
-        .chain(of(Kind::Price, &catalog.prices))
-        .chain(of(Kind::Discount, &catalog.discounts))
-        .collect()
-}
-
-/// The recorded prices that the catalog no longer has, by the id of their plan or item.
-fn orphaned_prices<'a>(
-    catalog: &Catalog,
-    environment: Environment,
-    records: &'a Records,
-) -> HashMap<&'a RemoteId, &'a Key> {
-    let wanted = catalog.prices.iter().filter(|it| it.only.includes(ProviderName::Recurly, environment));
-    let wanted: HashSet<_> = wanted.flat_map(|it| it.renamed_from.iter().chain([&it.external_id])).collect();
-    let orphans = records
-        .iter()
-        .filter(|(key, it)| key.kind == Kind::Price && it.active && !wanted.contains(&key.external_id));
-    orphans.map(|(key, record)| (&record.id, key)).collect()
-}
-
-pub(super) fn add_on_key(price: &ExternalId, item: &ExternalId) -> Key {
-    Key::new(Kind::AddOn, &format!("{price}/{item}").as_str().into())
-}
-
 fn present<T>(entries: &[Entry<T>], environment: Environment) -> impl Iterator<Item = (&ExternalId, &T)> {
     entries
         .iter()
@@ -152,20 +126,6 @@ impl Draft {
 }
 
 impl Fit<'_> {
-    /// Each id that an object has or had, the present one first, with the code that goes with it.
-    fn names(&self, key: &Key, code: &str) -> Vec<(ExternalId, String)> {
-        let follows_id = key.kind != Kind::Discount && code == key.external_id.as_str();
-        let ids =
-            std::iter::once(&key.external_id).chain(self.former_ids.get(key).copied().unwrap_or_default());
-        ids.map(|id| (id.clone(), if follows_id { id.as_str() } else { code }.to_owned())).collect()
-    }
-
-    fn recorded_id(&self, key: &Key) -> Option<&RemoteId> {
-        self.names(key, "")
-            .into_iter()
-            .find_map(|(id, _)| Some(&self.records.get(&Key::new(key.kind, &id))?.id))
-    }
-
     fn warn(&mut self, key: &Key, message: impl Into<String>) {
         self.fitted.notes.push(Note::about(NoteType::Warning, key, None, message));
     }
@@ -283,24 +243,6 @@ impl Fit<'_> {
         self.sold_as.insert(key, sold_as);
     }
 
-    /// An item has one price, so one of the one-time prices lives on the product's item and the rest get their own.
-    /// The choice must outlast reordering, or whoever bills that item would suddenly charge another price.
-    fn price_on_item<'p>(
-        &self,
-        product: &Key,
-        code: &str,
-        prices: &[(&'p ExternalId, &Price)],
-    ) -> Option<&'p ExternalId> {
-        let one_time = || prices.iter().filter(|(_, price)| price.billing_cycle.is_none());
-        let uncoded =
-            || one_time().filter(|(_, price)| price.recurly.as_ref().is_none_or(|it| it.code.is_none()));
-        let (item, recorded) = (self.recorded_id(product), |id| self.recorded_id(&Key::new(Kind::Price, id)));
-        (one_time().find(|(id, price)| price_code(id, price) == code))
-            .or_else(|| uncoded().find(|(id, _)| item.is_some() && recorded(id) == item))
-            .or_else(|| uncoded().find(|(id, _)| recorded(id).is_none()))
-            .map(|(id, _)| *id)
-    }
-
     fn price_amounts(&mut self, draft: &mut Draft, price: &Price) -> Vec<Money> {
         let includes_tax = matches!(price.tax_mode, TaxMode::Internal | TaxMode::Location);
         draft.refuse_if(includes_tax, format_args!("tax_mode {} on a price", price.tax_mode));
@@ -397,8 +339,4 @@ impl Fit<'_> {
             .maybe(Field::Optional, add_on.optional);
         self.add(draft, Resource::AddOn, &code, active, fields).formerly = formerly;
     }
-}
-
-fn price_code<'a>(id: &'a ExternalId, price: &'a Price) -> &'a str {
-    price.recurly.as_ref().and_then(|block| block.code.as_deref()).unwrap_or(id.as_str())
 }
