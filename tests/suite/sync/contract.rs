@@ -77,6 +77,9 @@ fn paddles_sample_price_is_decoded_field_for_field() {
     let project = Project::sandbox_only("");
     price["product_id"] =
         project.sandbox().insert("products", json!({"name": "Pro", "tax_category": "saas"}))["id"].take();
+    // The sample's trial has an override that its price lacks, which Paddle's own rule forbids.
+    price["unit_price_overrides"] =
+        json!([{"country_codes": ["GB"], "unit_price": {"amount": "800", "currency_code": "GBP"}}]);
     project.sandbox().insert("prices", price);
     project.run("import").exits(0).says(&[
         "unit_price: 10.00 USD",
