@@ -58,8 +58,22 @@ impl<'a> Offers<'a> {
             all[at].undergo(position, change);
         }
         let mut offers = Self { all, positions };
+        offers.follow_renamed_products(inputs);
         offers.end_what_cannot_be_used(inputs);
         offers
+    }
+
+    /// A record names a product as it was then called. If nothing is or was called that, the product is unknown.
+    fn follow_renamed_products(&mut self, inputs: &Inputs) {
+        let renames = inputs.desired.iter().flat_map(|it| it.formerly.iter().map(|old| (&old.key, &it.key)));
+        let renames: HashMap<_, _> = renames.collect();
+        for offer in self.all.iter_mut().filter(|it| !it.is_wanted) {
+            if let Some(name @ Reference::Ours(key)) = &offer.product
+                && !self.positions.contains_key(name)
+            {
+                offer.product = renames.get(key).map(|&key| Reference::Ours(key.clone()));
+            }
+        }
     }
 
     fn end_what_cannot_be_used(&mut self, inputs: &Inputs) {

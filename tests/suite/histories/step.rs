@@ -163,7 +163,11 @@ impl Dice {
         let (number, new) = (self.random.usize(..12), self.new_id());
         match self.random.u8(..6) {
             5 => Edit::Rename { object: number, new },
-            0 => Edit::AddPrice { product: number, new, cents: self.of([0, 290_000]), months: 1 },
+            0 => {
+                // A dear monthly one might follow a cheap one that went earlier.
+                let (cents, months) = self.of([(0, 1), (290_000, 3)]);
+                Edit::AddPrice { product: number, new, cents, months }
+            }
             1 => Edit::AddDiscount { new, off: Off::Percent(25) },
             2 => Edit::RemoveDiscount(number),
             3 => Edit::Swap { price: number, new, percent: 130, archives: self.random.bool() },

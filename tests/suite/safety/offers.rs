@@ -112,6 +112,25 @@ fn a_successor_is_judged_against_the_price_that_it_follows() {
 }
 
 #[test]
+fn renaming_the_product_does_not_slip_a_successor_through() {
+    let under_team = |prices: &[&str], line: &str| {
+        offering(prices, &[]).replace("external_id: pro,", &format!("external_id: team, {line}"))
+    };
+    let (before, dear) =
+        (offering(&[MONTHLY, YEARLY], &[]), "v2, billing_cycle: month, unit_price: 2900 USD");
+    for account in [PADDLE, RECURLY] {
+        let at_once = under_team(&[dear, YEARLY], "renamed_from: pro,");
+        assert_held(account, &before, (&before, &at_once), "29.00 USD → 2900.00 USD");
+
+        let mut project = synced(account, &before);
+        project.set("policy.prune = false").catalog(&under_team(&[YEARLY], "renamed_from: pro,"));
+        project.converge("");
+        project.catalog(&under_team(&[dear, YEARLY], ""));
+        project.converge(&approval(&project.run("apply").exits(3).says(&["29.00 USD → 2900.00 USD"]).stdout));
+    }
+}
+
+#[test]
 fn putting_off_the_prune_does_not_slip_a_successor_through() {
     let mut project = synced(PADDLE, &offering(&[MONTHLY], &[]));
     project.set("policy.prune = false");
