@@ -112,7 +112,10 @@ impl Evidence<'_> {
                     (Some(_), _) => fresh.is_none(),
                     (None, Some(record)) => wanted.is_none() && !record.active,
                     // Sandbox gets an object first, so a listing since live got it would have left a record.
-                    (None, None) => self.listed_at > change.remote().and_then(|it| it.created_at),
+                    (None, None) => {
+                        self.listed_at > change.remote().and_then(|it| it.created_at)
+                            && !self.has_under_earlier_id(change)
+                    }
                 };
                 if is_gone { Field::Status.into() } else { FieldSet::default() }
             }
@@ -120,6 +123,11 @@ impl Evidence<'_> {
         let Verdict { accepted, refused } = fresh.unwrap_or_default();
         let earlier = wanted.filter(|_| accepted != FieldSet::ALL).map(|it| recorded_as(record, it));
         Verdict { accepted: accepted.with(seen).with(earlier.unwrap_or_default()), refused }
+    }
+
+    fn has_under_earlier_id(&self, change: &Change) -> bool {
+        let formerly = change.desired().into_iter().flat_map(|it| &it.formerly).map(|it| &it.key);
+        formerly.chain(&change.known_as).any(|key| self.records.get(key).is_some_and(|it| it.active))
     }
 }
 

@@ -91,7 +91,10 @@ impl Judge<'_> {
             None => from.is_some(),
         };
         let is_blind = matches!(to, Some(&Value::Money(it)) if leaps(it) && is_unmeasured(it));
+        let was_deep =
+            is_restored_to_be_edited(discount) && sales.iter().any(|it| self.is_deep(share(before, it.old)));
         [
+            was_deep.then_some("it is restored first, and is a deep discount until it is edited"),
             (self.guards.free && from.is_some() && from != whole && to == whole)
                 .then_some("the discount becomes 100%"),
             (has_run_out && starts_afresh(discount))
@@ -226,6 +229,11 @@ fn standing<'a>(terms: Option<&'a Terms>) -> Option<&'a Fields> {
 
 fn starts_afresh(discount: &Offer) -> bool {
     discount.change.is_some_and(|(_, change)| matches!(change.operation, Operation::Replace(_)))
+}
+
+fn is_restored_to_be_edited(discount: &Offer) -> bool {
+    let operation = discount.change.map(|(_, change)| &change.operation);
+    matches!(operation, Some(Operation::Update(it)) if it.makes_active == Some(true) && !it.fields.is_empty())
 }
 
 fn reaches(discount: &Fields, price: Side) -> bool {

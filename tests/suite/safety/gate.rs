@@ -165,6 +165,20 @@ fn a_lost_or_restored_state_is_no_evidence_that_sandbox_has_pruned() {
 }
 
 #[test]
+fn a_new_id_is_no_evidence_that_sandbox_has_archived() {
+    let project = Project::new(CATALOG);
+    project.converge("");
+    project.converge("");
+    project.edit_catalog(
+        "{external_id: pro-yearly,",
+        "{external_id: annual, renamed_from: pro-yearly, status: archived,",
+    );
+    project.run("apply --environment live").exits(3).says(&["sandbox has not accepted"]);
+    project.run("apply --environment sandbox").exits(0);
+    project.converge("--environment live");
+}
+
+#[test]
 fn what_sandbox_never_had_is_pruned_from_live_alone() {
     let project = Project::new(&CATALOG.replace("description: Yearly,", "description: Yearly, only: live,"));
     project.converge("");

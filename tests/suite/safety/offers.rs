@@ -182,6 +182,19 @@ fn a_deep_discount_cannot_deepen_or_widen_unasked() {
 }
 
 #[test]
+fn a_discount_that_comes_back_is_judged_by_the_terms_it_has_until_it_is_edited() {
+    let (archived, back) = ("amount: 100, status: archived", "amount: 10");
+    let project = synced(PADDLE, &offering(&[MONTHLY], &["off, type: percentage, amount: 100"]));
+    project.edit_catalog("amount: 100", archived);
+    project.converge("");
+    project.edit_catalog(archived, back);
+    project.converge(&approval(&project.run("apply").exits(3).says(&["until it is edited"]).stdout));
+
+    let modest = offering(&[MONTHLY], &["off, type: percentage, amount: 20"]);
+    assert_ordinary(PADDLE, &modest, &[("20", "20, status: archived"), ("20, status: archived", "10")]);
+}
+
+#[test]
 fn a_discount_made_by_hand_guards_our_prices_and_ours_guards_theirs() {
     let project = synced(PADDLE, &offering(&[MONTHLY], &["five, type: flat, amount: 5 USD"]));
     let theirs = json!({"description": "Theirs", "type": "flat", "amount": "1000", "currency_code": "USD"});
