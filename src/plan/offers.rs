@@ -52,7 +52,7 @@ impl<'a> Offers<'a> {
         let mut positions: HashMap<_, _> = all.iter().map(|it| it.name.clone()).zip(0..).collect();
         for (position, change) in changes.iter().enumerate() {
             let at = *positions.entry(Reference::Ours(change.key.clone())).or_insert_with(|| {
-                all.push(Offer::unmade(&change.key));
+                all.push(Offer::unmade(inputs, &change.key));
                 all.len() - 1
             });
             all[at].undergo(position, change);
@@ -112,9 +112,12 @@ impl<'a> Offer<'a> {
         }
     }
 
-    fn unmade(key: &Key) -> Self {
-        let after = Terms { fields: Cow::default(), on_sale: false };
-        let (remote, before, change, product, is_succeeded) = Default::default();
+    /// One that has vanished is judged by the terms that it last had.
+    fn unmade(inputs: &Inputs, key: &Key) -> Self {
+        let off_sale = |fields| Terms { fields: Cow::Owned(fields), on_sale: false };
+        let last = inputs.records.get(key).and_then(|it| it.applied.as_ref()?.content());
+        let (before, after) = (last.map(|it| off_sale(it.fields)), off_sale(Fields::default()));
+        let (remote, change, product, is_succeeded) = Default::default();
         let (name, kind) = (Reference::Ours(key.clone()), key.kind);
         Self { name, kind, remote, before, after, change, product, is_wanted: true, is_succeeded }
     }

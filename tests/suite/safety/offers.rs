@@ -131,6 +131,21 @@ fn renaming_the_product_does_not_slip_a_successor_through() {
 }
 
 #[test]
+fn a_plan_that_was_deleted_by_hand_comes_back_unasked_only_at_a_similar_price() {
+    let project = synced(RECURLY, &offering(&[MONTHLY, YEARLY], &[]));
+    let delete = || {
+        project.account(RECURLY).edit("plans", &project.id(RECURLY, "monthly"), json!({"state": "inactive"}))
+    };
+    delete();
+    project.edit_catalog("29 USD", "39 USD");
+    project.converge("");
+    delete();
+    project.edit_catalog("39 USD", "3900 USD");
+    project.run("apply").exits(3);
+    project.converge(&approval(&project.run("apply").exits(3).says(&["39.00 USD → 3900.00 USD"]).stdout));
+}
+
+#[test]
 fn putting_off_the_prune_does_not_slip_a_successor_through() {
     let mut project = synced(PADDLE, &offering(&[MONTHLY], &[]));
     project.set("policy.prune = false");
