@@ -170,8 +170,9 @@ impl Catalog {
         let mut rename = |id: &String, new: u32| {
             external_ids.entry(id.clone()).or_insert(vec![id.clone()]).push(format!("renamed{new}"))
         };
-        // Even, so that none is the look-alike of a price made by hand.
-        let scaled = |cents: u64, percent: u64| (cents * percent / 200 * 2).clamp(100, 9_000_000);
+        // Even, so that none is the look-alike of a price made by hand. A rise is a rise at the cap too.
+        let scaled =
+            |cents: u64, percent: u64| (cents * percent / 200 * 2).clamp(100, 9_000_000.max(cents + 2));
         match *edit {
             Edit::Reprice { price, percent } => {
                 pick(prices, price).map(|it| it.cents = scaled(it.cents, percent))?
