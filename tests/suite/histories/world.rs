@@ -135,7 +135,9 @@ impl World {
                 let run = self.apply("")?;
                 // Recurly cannot point a coupon at another plan, and a deep one's fresh limit is not ordinary.
                 let resets_limit = run.stdout.contains("its redemptions count from zero again");
-                require("ordinary edits need nobody", run.code == Some(0) || resets_limit, || run.all())?;
+                let strands_disowned = self.may_have_disowned() && run.stdout.contains("and it is not ours");
+                let is_done = run.code == Some(0) || resets_limit || strands_disowned;
+                require("ordinary edits need nobody", is_done, || run.all())?;
             }
             Step::ForgetToSaySo(rename) if was_recovered => self.rename_in_silence(rename)?,
             Step::Ordinary(_) | Step::ForgetToSaySo(_) => {}
@@ -145,6 +147,10 @@ impl World {
 
     fn account(&self, side: Side) -> simulator::Account<'_> {
         self.project.account(&format!("{}.{}", self.dialect.name, name(side)))
+    }
+
+    fn may_have_disowned(&self) -> bool {
+        self.has_lost_records && self.dialect.name == "recurly"
     }
 
     fn method(&self, creates: bool) -> &str {
@@ -308,7 +314,7 @@ impl World {
                 Some(saved) if self.policy.live == "independent" => saved.covers_sandbox,
                 _ => self.has_sandbox_key || self.knows_sandbox,
             },
-            may_have_disowned: self.has_lost_records && self.dialect.name == "recurly",
+            may_have_disowned: self.may_have_disowned(),
             is_approved: arguments.contains("--approve"),
             was_cut_short: run.code.is_none() || (self.dialect.name == "recurly" && self.refusals.len() > 1),
         };
