@@ -6,7 +6,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 tools=$target/ci-tools
-PATH=$PATH:$tools/usr/bin
+PATH=$PATH:/usr/sbin:$tools/usr/bin
 
 step() { printf '\n== %s\n' "$*"; }
 

@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 use super::answer::Receipt;
 use super::trace::Trace;
 use super::{Desk, Error};
-use crate::provider::http::{Control, Fence};
+use crate::provider::http::{Control, Fence, Priority, Urgency};
 use crate::provider::{self, Failure, Login};
 use crate::state::orders::{self, Sender};
 
@@ -89,7 +89,7 @@ impl Desk<'_> {
     }
 
     pub(super) fn login(&self, fence: Option<Arc<dyn Fence>>) -> Login<'_> {
-        let control = Control { stop: self.stop.clone(), routine_until: None, fence };
+        let control = Control { stop: self.stop.clone(), urgency: Urgency::new(Priority::Awaited), fence };
         Login { target: &self.target, key: &self.api_key, owner: self.owner, url: self.url, control }
     }
 }

@@ -10,8 +10,8 @@ use tokio_util::sync::CancellationToken;
 use super::{Exit, Result, output};
 use crate::catalog::{Environment, ProviderName, Scope, Selection};
 use crate::settings::Settings;
-use crate::source::suggest;
-use crate::state::{Absent, State};
+use crate::source::{Wanted, suggest};
+use crate::state::{Absent, Signal, State};
 use crate::sync::{Access, Engine, Roster, Seller, Sellers};
 
 pub struct Context {
@@ -35,7 +35,9 @@ impl Context {
 
     pub async fn engine(&self, settings: &Settings, roster: Roster, absent: Absent) -> Result<Arc<Engine>> {
         let state = self.state(settings, absent).await?;
-        Ok(Arc::new(Engine::new(state, settings.providers()?, roster, settings.tuning())))
+        let signals = state.signals(Signal::SERVING_LASTS).await?;
+        let is_shared = signals.iter().any(|it| it.signal == Signal::Serving);
+        Ok(Arc::new(Engine::new(state, settings.providers()?, roster, settings.tuning(), is_shared)))
     }
 
     pub async fn close(&self) {
@@ -100,7 +102,7 @@ impl Narrowing {
 
     /// A seller that was asked for and does not exist is an error, never an empty result.
     pub async fn sellers(&self, roster: &Roster) -> Result<Sellers> {
-        let sellers = roster.load(&self.selection()).await;
+        let sellers = roster.load(Wanted { ids: &self.seller, except: None }).await;
         let unknown = self.seller.iter().find(|id| !sellers.found.iter().any(|seller| seller.id == **id));
         match (unknown, sellers.failure) {
             (_, Some(error)) if sellers.found.is_empty() => Err(error.into()),

@@ -79,7 +79,7 @@ impl Ids {
         let Sellers { found, failure } = self.narrowing.sellers_with_accounts(&roster).await?;
         failure.map_or(Ok(()), Err)?;
         let state = Arc::new(State::in_memory(Path::new("")).await?);
-        let engine = Engine::new(state, settings.providers()?, roster, settings.tuning());
+        let engine = Engine::new(state, settings.providers()?, roster, settings.tuning(), false);
         let accounts =
             found.iter().flat_map(|seller| self.narrowing.accounts(seller).map(move |it| (seller, it)));
         let reads = accounts.map(async |(seller, access)| {

@@ -2,7 +2,7 @@ use std::io::IsTerminal;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use tracing::Level;
-use tracing_subscriber::filter::{FilterExt, filter_fn};
+use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer};
@@ -45,7 +45,7 @@ impl Options {
         // Libraries log raw traffic and SQL at their lower levels, and keys would be in it.
         let is_ours =
             filter_fn(|event| event.target().starts_with("catalog_sync") || *event.level() == Level::ERROR);
-        let filter = from_environment.unwrap_or_else(|| EnvFilter::new(level)).and(is_ours);
+        let filter = from_environment.unwrap_or_else(|| EnvFilter::new(level));
 
         let colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
         let layer = tracing_subscriber::fmt::layer()
@@ -57,6 +57,7 @@ impl Options {
             Format::Json => layer.json().flatten_event(true).boxed(),
         };
         JSON.store(self.log_format == Format::Json, Relaxed);
-        Ok(tracing_subscriber::registry().with(layer.with_filter(filter)).try_init()?)
+        // Filters on the layer itself lose the event that follows a library's question whether it may log.
+        Ok(tracing_subscriber::registry().with(layer).with(filter).with(is_ours).try_init()?)
     }
 }

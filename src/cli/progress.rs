@@ -14,6 +14,7 @@ pub async fn showing_progress<T>(engine: &Engine, work: impl Future<Output = T>)
     } else {
         ProgressBar::no_length()
     };
+    engine.providers.meter.expects_waits.store(!bar.is_hidden(), Relaxed);
     let result = tokio::select! {
         result = work => result,
         never = draw(engine, &bar) => match never {},

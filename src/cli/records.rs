@@ -172,12 +172,16 @@ impl CopyState {
             Location::Sqlite(path) => {
                 return Err(format!("there is no state at {} to copy", path.display()).into());
             }
-            Location::Postgres(_) => {
+            Location::Postgres { .. } => {
                 return Err("the `state` setting must still name the SQLite file to copy".into());
             }
         }
         let from = context.state(&settings, Absent::Create).await?;
-        let into = State::open(&Location::Postgres(SecretString::from(self.to)), Absent::Create).await?;
+        let into = State::open(
+            &Location::Postgres { url: SecretString::from(self.to), renewal: None },
+            Absent::Create,
+        )
+        .await?;
         let counts = from.copy_into(&into).await?;
         output::print(&table(
             ["table", "rows"],

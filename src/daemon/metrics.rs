@@ -10,6 +10,7 @@ use prometheus_client::registry::Registry;
 
 use super::Daemon;
 use crate::plan::{Outcome, Standing, Summary};
+use crate::sync::Course;
 
 /// A scrape must not hang with the state.
 const STATE_TIMEOUT: Duration = Duration::from_secs(3);
@@ -27,11 +28,12 @@ impl Counters {
         Standing::ALL.iter().any(|standing| self.passes.get(&[("status", standing.as_str())]).is_some())
     }
 
-    pub fn count(&self, summary: &Summary) {
-        self.passes.get_or_create(&[("status", summary.status.as_str())]).inc();
-        for change in
-            summary.changes.iter().filter(|it| matches!(it.outcome, Outcome::Applied | Outcome::Failed))
-        {
+    pub fn count(&self, summary: &Summary, course: Course) {
+        if course.is_conclusive() {
+            self.passes.get_or_create(&[("status", summary.status.as_str())]).inc();
+        }
+        let changes = summary.changes.iter().filter(|_| course != Course::Unmoved);
+        for change in changes.filter(|it| matches!(it.outcome, Outcome::Applied | Outcome::Failed)) {
             self.changes
                 .get_or_create(&[("action", change.action.as_str()), ("outcome", change.outcome.as_str())])
                 .inc();
@@ -49,11 +51,7 @@ impl Daemon {
         let mut registry = Registry::with_prefix("catalog_sync");
         let flag = |is_up: bool| ConstGauge::new(i64::from(is_up));
         registry.register("state_up", "Whether the state can be read", flag(stored.is_some()));
-        registry.register(
-            "source_up",
-            "Whether the sellers could be read",
-            flag(self.sources.database_up() == Some(true)),
-        );
+        registry.register("source_up", "Whether the sellers could be read", flag(self.sources.is_up()));
         if let Some((mut standings, last_success)) = stored {
             // A seller who has left would otherwise count as failing for ever.
             standings.retain(|(it, _)| {

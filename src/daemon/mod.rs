@@ -2,15 +2,20 @@
 
 mod metrics;
 mod notify;
+mod peers;
+mod polling;
 mod queue;
 mod routes;
 mod schedule;
 mod secrets;
+mod server;
 mod sources;
+mod work;
 mod worker;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use sd_notify::NotifyState;
@@ -19,12 +24,16 @@ use tokio::sync::RwLock;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use self::queue::{Queue, Work};
+use self::queue::Queue;
 use self::schedule::Schedule;
+use self::work::Work;
 use crate::catalog::Selection;
+use crate::state::Signal;
 use crate::sync::{Engine, Secret};
 
-/// How long open HTTP connections get, once the workers and the orders have ended.
+/// How long a read of the source waits for a migration. A caller may be waiting for the read.
+pub const SOURCE_PATIENCE: Duration = Duration::from_secs(2);
+/// How long open HTTP connections and the last notifications get, once the workers and the orders have ended.
 const GRACE: Duration = Duration::from_secs(2);
 
 pub struct Options {
@@ -92,9 +101,10 @@ pub async fn run(
         stop,
     });
 
-    let server = axum::serve(listener, routes::router(daemon.clone()));
-    let server =
-        tokio::spawn(server.with_graceful_shutdown(daemon.stop.clone().cancelled_owned()).into_future());
+    daemon.engine.providers.meter.expects_waits.store(true, Relaxed);
+    let server = tokio::spawn(server::serve(listener, routes::router(daemon.clone()), daemon.stop.clone()));
+    let notifying = daemon.clone();
+    let notifier = tokio::spawn(async move { notifying.notify(passes).await });
     let ticking = daemon.clone();
     let _scheduler = daemon.options.schedule.start(move || ticking.tick()).await?;
     tracing::info!(url = %format_args!("http://{address}"), dry_run = daemon.duties.dry_run, "listening");
@@ -102,7 +112,8 @@ pub async fn run(
 
     // The watchdog shares the dispatcher's task, so it stops barking if that ever stops turning.
     let background = async {
-        tokio::join!(daemon.watch_files(), daemon.watch_database(), daemon.notify(passes), feed_watchdog())
+        let (presence, peers) = (daemon.show_presence(), daemon.listen_to_peers());
+        tokio::join!(presence, peers, daemon.watch_files(), daemon.watch_database(), feed_watchdog())
     };
     tokio::select! {
         () = daemon.dispatch() => {}
@@ -110,8 +121,9 @@ pub async fn run(
     }
     tell_systemd(NotifyState::Stopping);
     drop(daemon.orders_in_flight.write().await);
-    if tokio::time::timeout(GRACE, server).await.is_err() {
-        tracing::warn!("closing HTTP connections that did not finish");
+    let last_things = async { tokio::join!(server, notifier, daemon.engine.state.withdraw(Signal::Serving)) };
+    if tokio::time::timeout(GRACE, last_things).await.is_err() {
+        tracing::warn!("closing connections that did not finish");
     }
     tracing::info!("stopped");
     Ok(())
@@ -120,7 +132,7 @@ pub async fn run(
 impl Daemon {
     fn tick(&self) {
         for id in self.sources.ids() {
-            self.queue.push(&id, Work::routine());
+            self.queue.push(&id, Work::tick());
         }
     }
 }

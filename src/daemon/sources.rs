@@ -1,32 +1,40 @@
-//! Keeps the list of sellers current, and notices their edits.
-//!
-//! Files are polled rather than watched: that also sees a swapped ConfigMap link or a network share.
+//! The sellers as they were last read.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
+use tokio::sync::Notify;
 use tokio::time::{Instant, sleep};
 
-use super::{Daemon, Work};
-use crate::source::DatabaseError;
 use crate::sync::{CatalogSource, Seller};
 
-const FILE_POLL: Duration = Duration::from_millis(100);
+pub const FILE_POLL: Duration = Duration::from_millis(100);
 /// A file that changed more recently than this may be in the middle of a save.
 const QUIET: Duration = Duration::from_millis(400);
-/// A poll is followed by a rest of at least this many times its own length, however large the source grows.
-const REST_FACTOR: u32 = 3;
+/// A poll of the database looks at the key files of about this many sellers whose version has not moved.
+const KEY_FILES_A_POLL: usize = 1000;
 
 #[derive(Default)]
-pub struct Sources(Mutex<Inner>);
+pub struct Sources {
+    inner: Mutex<Inner>,
+    failed: Notify,
+}
 
 #[derive(Default)]
 struct Inner {
     sellers: BTreeMap<String, Known>,
-    /// Whether the database's last read worked. `None` before the first.
-    database_up: Option<bool>,
+    database: Health,
+}
+
+#[derive(Default)]
+enum Health {
+    #[default]
+    Unread,
+    Up,
+    /// Since when, and why.
+    Down(Instant, String),
 }
 
 #[derive(Clone)]
@@ -35,8 +43,9 @@ pub struct Known {
     pub changed_at: Instant,
     /// When this version of the catalog was first seen.
     pub seen_at: DateTime<Utc>,
-    /// When the last read of the sellers began.
-    read_at: DateTime<Utc>,
+    /// When the last read of its rows began, and the last that showed it to be a seller still.
+    read_at: Instant,
+    listed_at: Instant,
     pub stamp: u64,
     /// Changed, and not enqueued yet.
     dirty: bool,
@@ -51,13 +60,13 @@ pub enum Lookup {
 
 impl Known {
     fn is_in_files(&self) -> bool {
-        !matches!(self.seller.catalog, CatalogSource::Rows(_))
+        self.seller.rows().is_none()
     }
 }
 
 impl Sources {
     fn inner(&self) -> MutexGuard<'_, Inner> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.inner.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn ids(&self) -> Vec<String> {
@@ -72,8 +81,56 @@ impl Sources {
         Some(self.inner().sellers.get(id)?.seller.clone())
     }
 
-    pub fn database_up(&self) -> Option<bool> {
-        self.inner().database_up
+    pub fn is_up(&self) -> bool {
+        matches!(self.inner().database, Health::Up)
+    }
+
+    pub fn outage(&self) -> Option<(Instant, String)> {
+        match &self.inner().database {
+            Health::Down(since, failure) => Some((*since, failure.clone())),
+            Health::Unread | Health::Up => None,
+        }
+    }
+
+    pub fn note_failure(&self, error: &str) {
+        let database = &mut self.inner().database;
+        if !matches!(database, Health::Down(..)) {
+            tracing::error!(error, "the source database's sellers have to wait");
+            *database = Health::Down(Instant::now(), error.into());
+            self.failed.notify_one();
+        }
+    }
+
+    /// Returns when the database has gone down.
+    pub async fn fails(&self) {
+        self.failed.notified().await;
+    }
+
+    /// A seller whom that read did not show has left. It is forgotten here, and nothing of theirs is touched.
+    pub fn note_complete_read(&self, started: Instant) {
+        let mut inner = self.inner();
+        inner.sellers.retain(|_, known| known.listed_at >= started);
+        if let Health::Down(..) = std::mem::replace(&mut inner.database, Health::Up) {
+            tracing::info!("the source database is back");
+        }
+    }
+
+    pub fn forget(&self, id: &str, read_at: Instant) {
+        let sellers = &mut self.inner().sellers;
+        if sellers.get(id).is_some_and(|known| known.listed_at <= read_at) {
+            sellers.remove(id);
+        }
+    }
+
+    /// Whether we have this version of the seller, which a read has just shown.
+    pub fn confirm(&self, id: &str, version: u64, read_at: Instant) -> bool {
+        let sellers = &mut self.inner().sellers;
+        let looks_at_files = fastrand::usize(..=sellers.len() / KEY_FILES_A_POLL) == 0;
+        sellers.get_mut(id).is_some_and(|known| {
+            known.listed_at = known.listed_at.max(read_at);
+            known.seller.rows().is_some_and(|rows| rows.version() == Some(version))
+                && (!looks_at_files || known.seller.source_stamp() == known.stamp)
+        })
     }
 
     /// Sits out a save that is under way, so that whoever is waiting for this turn gets the report of that edit.
@@ -89,14 +146,11 @@ impl Sources {
 
     /// A seller as it may be synced right now.
     pub fn lookup(&self, id: &str) -> Lookup {
-        let (known, database_up) = {
-            let inner = self.inner();
-            (inner.sellers.get(id).cloned(), inner.database_up)
-        };
+        let known = self.inner().sellers.get(id).cloned();
         match known {
             None => Lookup::Gone,
             Some(known) if !known.is_in_files() => {
-                let is_current = database_up == Some(true) || (Utc::now() - known.read_at).num_seconds() < 2;
+                let is_current = self.is_up() || known.read_at.elapsed() < Duration::from_secs(2);
                 if is_current { Lookup::Ready(known) } else { Lookup::Later }
             }
             Some(known) if known.dirty || known.seller.source_stamp() != known.stamp => Lookup::Later,
@@ -104,32 +158,36 @@ impl Sources {
         }
     }
 
-    /// True if the seller is new or has changed. An older read never replaces a newer one.
-    fn learn(&self, seller: Seller, read_at: DateTime<Utc>) -> bool {
+    /// Gives its id if the seller is new or has changed. An older read never replaces a newer one.
+    pub fn learn(&self, seller: Seller, read_at: Instant) -> Option<String> {
         let fresh = Known {
             stamp: seller.source_stamp(),
             seller: Arc::new(seller),
             changed_at: Instant::now(),
-            seen_at: read_at,
+            seen_at: Utc::now(),
             read_at,
+            listed_at: read_at,
             dirty: false,
         };
         let mut inner = self.inner();
         match inner.sellers.get_mut(&fresh.seller.id) {
-            Some(known) if known.read_at > read_at => false,
+            Some(known) if known.read_at > read_at => None,
             Some(known) if known.stamp == fresh.stamp || same_files(known, &fresh) => {
-                known.read_at = read_at;
-                false
+                (known.seller, known.read_at, known.listed_at) =
+                    (fresh.seller, read_at, known.listed_at.max(read_at));
+                None
             }
-            _ => {
-                inner.sellers.insert(fresh.seller.id.clone(), fresh);
-                true
+            known => {
+                let (id, listed_at) =
+                    (fresh.seller.id.clone(), known.map_or(read_at, |it| it.listed_at.max(read_at)));
+                inner.sellers.insert(id.clone(), Known { listed_at, ..fresh });
+                Some(id)
             }
         }
     }
 
     /// The sellers whose files have changed, and have been quiet since.
-    fn poll_files(&self) -> Vec<String> {
+    pub fn poll_files(&self) -> Vec<String> {
         let watched: Vec<_> =
             self.inner().sellers.values().filter(|it| it.is_in_files()).map(|it| it.seller.clone()).collect();
         let settled = watched.into_iter().filter(|seller| {
@@ -149,70 +207,4 @@ impl Sources {
 /// Edits to files are for `poll_files` to notice, which waits for them to finish.
 fn same_files(a: &Known, b: &Known) -> bool {
     matches!((&a.seller.catalog, &b.seller.catalog), (CatalogSource::Files(..), CatalogSource::Files(..)))
-}
-
-impl Daemon {
-    pub(super) async fn watch_files(self: &Arc<Self>) {
-        while !self.engine.roster.listed.is_empty() {
-            let (daemon, started) = (self.clone(), Instant::now());
-            for id in
-                tokio::task::spawn_blocking(move || daemon.sources.poll_files()).await.unwrap_or_default()
-            {
-                tracing::info!(seller = id, "its files changed");
-                self.queue.push(&id, Work::urgent());
-            }
-            sleep(FILE_POLL.max(started.elapsed() * REST_FACTOR)).await;
-        }
-    }
-
-    /// The first round is the sync at start.
-    pub(super) async fn watch_database(&self) {
-        let mut has_swept = false;
-        loop {
-            let (started, read_at) = (Instant::now(), Utc::now());
-            let sellers = self.engine.roster.load(&self.duties.selection).await;
-            let was_up = self.sources.inner().database_up.replace(sellers.failure.is_none());
-            match (&sellers.failure, was_up) {
-                (Some(error), None | Some(true)) => {
-                    tracing::error!(%error, "the source database's sellers have to wait")
-                }
-                (None, Some(false)) => tracing::info!("the source database is back"),
-                _ => {}
-            }
-            for seller in sellers.found {
-                let id = seller.id.clone();
-                if self.sources.learn(seller, read_at) {
-                    self.queue.push(&id, if has_swept { Work::urgent() } else { Work::routine() });
-                }
-            }
-            if sellers.failure.is_none() {
-                // A seller who has left is forgotten here, and nothing of theirs is touched.
-                self.sources.inner().sellers.retain(|_, known| known.read_at >= read_at);
-                has_swept = true;
-            }
-            if self.engine.roster.database.is_none() {
-                return std::future::pending().await;
-            }
-            sleep(self.options.poll_every.max(started.elapsed() * REST_FACTOR)).await;
-        }
-    }
-
-    /// Reads one seller afresh, for a caller that has just saved it. It is enqueued with `work`, or if it has changed.
-    pub(super) async fn refresh(
-        &self,
-        id: &str,
-        work: Option<Work>,
-    ) -> Result<Option<Arc<Seller>>, DatabaseError> {
-        let read_at = Utc::now();
-        let found = match self.duties.selection.includes_seller(id) {
-            true => self.engine.roster.find(id).await?,
-            false => None,
-        };
-        let Some(seller) = found else { return Ok(None) };
-        let has_changed = self.sources.learn(seller, read_at);
-        if let Some(work) = work.or(has_changed.then(Work::urgent)) {
-            self.queue.push(id, work);
-        }
-        Ok(self.sources.get(id))
-    }
 }

@@ -4,16 +4,23 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
 
+use chrono::Utc;
 use futures_util::FutureExt;
 use tokio::task::JoinSet;
+use tokio::time::Instant;
 
 use super::Daemon;
-use super::queue::{Turn, Work};
+use super::queue::Turn;
 use super::sources::Lookup;
+use super::work::{Reason, Work};
 use crate::catalog::Scope;
 use crate::plan::{NoteType, Outcome as ChangeOutcome, Standing, Summary};
 use crate::provider::http::Control;
-use crate::sync::{Mode, Outcome, Request, Shortcut};
+use crate::state::Signal;
+use crate::sync::{Course, Mode, Need, Outcome, Request, Shortcut};
+
+/// A wait for another process's lock is reported after this long, and then every minute.
+const LONG_WAIT: Duration = Duration::from_secs(5);
 
 impl Daemon {
     /// Returns after a stop, once every pass has ended.
@@ -36,17 +43,28 @@ impl Daemon {
         let seller = turn.seller.clone();
         // A bug that one seller runs into must not be the end of everyone's daemon.
         let outcomes = AssertUnwindSafe(self.take_turn(turn)).catch_unwind().await.unwrap_or_default();
-        let tried = outcomes.iter().filter(|outcome| !outcome.is_busy).map(|Outcome { summary, .. }| {
+        let tried = outcomes.iter().filter_map(|Outcome { summary, course, .. }| {
             let Summary { provider, environment, status, .. } = *summary;
-            (Scope { provider: Some(provider), environment: Some(environment) }, status == Standing::Failed)
+            let has_failed = match course {
+                Course::Failed | Course::Unreachable => true,
+                Course::Completed => false,
+                Course::Unmoved if status != Standing::Failed => false,
+                Course::Unmoved | Course::Locked | Course::Outdated => return None,
+            };
+            Some((Scope { provider: Some(provider), environment: Some(environment) }, has_failed))
         });
         self.queue.finish(&seller, &tried.collect::<Vec<_>>());
-        self.notifier.consider(outcomes);
+        // A pass that was cut short by the stop has not failed.
+        if !self.stop.is_cancelled() {
+            self.notifier.consider(outcomes);
+        }
     }
 
-    async fn take_turn(&self, Turn { seller: id, work, resting, hurry }: Turn) -> Arc<Vec<Outcome>> {
-        let lookup =
-            if work.urgent { self.sources.lookup_when_saved(&id).await } else { self.sources.lookup(&id) };
+    async fn take_turn(&self, Turn { seller: id, work, resting, urgency }: Turn) -> Arc<Vec<Outcome>> {
+        let lookup = match work.reason {
+            Reason::Routine | Reason::BulkEdit => self.sources.lookup(&id),
+            Reason::Edit | Reason::Awaited => self.sources.lookup_when_saved(&id).await,
+        };
         let known = match lookup {
             Lookup::Ready(known) => known,
             Lookup::Later => return self.postpone(&id, work),
@@ -69,50 +87,93 @@ impl Daemon {
                 full_scan_every: self.options.full_scan_every,
                 force: work.force,
                 hints: work.hints.clone(),
-                due_since: work.due_since,
+                is_requested: work.is_requested,
+                need: work.need,
                 source_stamp: known.stamp,
                 source_seen_at: known.seen_at,
             }),
-            control: Control {
-                stop: self.stop.clone(),
-                routine_until: (!work.urgent).then_some(hurry),
-                fence: None,
-            },
+            control: Control { stop: self.stop.clone(), urgency, fence: None },
             ..Request::default()
         };
         let outcomes = Arc::new(self.engine.pass(&known.seller, &request).await);
 
-        outcomes.iter().filter(|outcome| !outcome.is_busy).for_each(|outcome| self.report(outcome));
+        outcomes.iter().for_each(|outcome| self.report(outcome));
         let has_orphans =
             outcomes.iter().flat_map(|it| &it.summary.notes).any(|note| note.note_type == NoteType::Orphaned);
         if let Some(wait) = unstable_for.filter(|_| has_orphans) {
-            self.queue.push_after(wait, &id, Work::urgent());
+            self.queue.push_after(wait, &id, Work { reason: work.reason.min(Reason::Edit), ..Work::edit() });
         }
-        if outcomes.iter().any(|outcome| outcome.is_busy) {
-            self.postpone(&id, work);
-        } else {
-            work.waiters.into_iter().for_each(|waiter| drop(waiter.send(outcomes.clone())));
+        if let Some(due) = outcomes.iter().filter_map(|it| it.retry_at).min() {
+            // A little late, so that it is due by the other clock too.
+            let wait = (due - Utc::now()).to_std().unwrap_or_default() + Duration::from_millis(50);
+            self.queue.push_after(wait, &id, Work { need: Need::IfEdited, ..Work::default() });
+        }
+        match outcomes.iter().all(|outcome| outcome.course.is_conclusive()) {
+            true => work.waiters.into_iter().for_each(|waiter| drop(waiter.send(outcomes.clone()))),
+            false => self.come_back(&id, work, &outcomes).await,
         }
         outcomes
     }
 
-    fn report(&self, Outcome { summary, was_listed, .. }: &Outcome) {
-        self.counters.count(summary);
+    /// For a pass that met another process, or a source that had moved on.
+    async fn come_back(&self, seller: &str, mut work: Work, outcomes: &[Outcome]) {
+        let state = &self.engine.state;
+        // Failures of these steps show in the next pass.
+        if outcomes.iter().any(|it| it.course == Course::Outdated) {
+            let _ = self.refresh(seller, None).await;
+        }
+        let locked: Vec<_> =
+            outcomes.iter().filter(|it| it.course == Course::Locked).map(|it| &it.summary).collect();
+        if !locked.is_empty() && work.reason == Reason::Awaited {
+            let _ = state.signal(Signal::Awaited, seller).await;
+        }
+        let complain_at = work.complain_at.filter(|_| !locked.is_empty());
+        work.complain_at = complain_at.or((!locked.is_empty()).then(|| Instant::now() + LONG_WAIT));
+        if complain_at.is_some_and(|at| at <= Instant::now()) {
+            work.complain_at = Some(Instant::now() + Duration::from_secs(60));
+            for summary in locked {
+                let (target, error) = (summary.target(), &summary.error);
+                if work.reason == Reason::Routine {
+                    tracing::info!(%target, error, "waiting for the lock");
+                } else {
+                    tracing::warn!(%target, error, "an edit is waiting for the lock");
+                    let _ = state.unsettle(&target, None).await;
+                }
+            }
+        }
+        self.postpone(seller, work);
+    }
+
+    fn report(&self, Outcome { summary, course, .. }: &Outcome) {
+        self.counters.count(summary, *course);
         let (target, status, requests) = (summary.target().to_string(), summary.status, summary.requests);
         let (applied, held) = (summary.count(ChangeOutcome::Applied), summary.count(ChangeOutcome::Held));
-        let digest = summary.digest.as_ref().map(|digest| digest.as_str());
-        match status {
-            Standing::Failed => tracing::error!(target, error = summary.error, applied, requests, "failed"),
-            _ if !was_listed => tracing::debug!(target, requests, "nothing has moved"),
-            Standing::Held | Standing::Drifted => {
+        let (digest, error) = (summary.digest.as_ref().map(|digest| digest.as_str()), &summary.error);
+        match (course, status) {
+            (Course::Unmoved, _) => tracing::debug!(target, requests, "nothing has moved"),
+            (Course::Locked | Course::Outdated, _) if requests == 0 => {
+                tracing::debug!(target, error, "put off")
+            }
+            (Course::Locked, _) => tracing::warn!(target, error, applied, requests, "cut short"),
+            (Course::Outdated, _) => tracing::info!(target, error, applied, requests, "cut short"),
+            (_, Standing::Failed) => tracing::error!(target, error, applied, requests, "failed"),
+            (_, Standing::Held | Standing::Drifted) => {
                 tracing::warn!(target, applied, held, digest, requests, "{status}")
             }
-            Standing::InSync => tracing::info!(target, applied, requests, "in sync"),
+            (_, Standing::InSync) => tracing::info!(target, applied, requests, "in sync"),
         }
     }
 
-    fn postpone(&self, seller: &str, work: Work) -> Arc<Vec<Outcome>> {
-        self.queue.push_after(Duration::from_millis(if work.urgent { 250 } else { 2000 }), seller, work);
+    fn postpone(&self, seller: &str, mut work: Work) -> Arc<Vec<Outcome>> {
+        if work.waiters.iter().all(|waiter| waiter.is_closed()) {
+            work.reason = work.reason.min(Reason::Edit);
+        }
+        let milliseconds = match work.reason {
+            Reason::Awaited => 100,
+            Reason::Edit => 250,
+            Reason::BulkEdit | Reason::Routine => 2000,
+        };
+        self.queue.push_after(Duration::from_millis(milliseconds), seller, work);
         Arc::default()
     }
 }

@@ -56,7 +56,7 @@ pub(super) fn status(active: bool) -> &'static Value {
 }
 
 /// What the catalog asks of one account.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Desired {
     pub key: Key,
     pub content: Content,
@@ -80,7 +80,7 @@ pub struct Desired {
 }
 
 /// What an object was known by before it was renamed.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Former {
     pub key: Key,
     /// If that was made from its id.

@@ -28,6 +28,8 @@ pub enum Failure {
     NotSent,
     /// It was not sent because this process is stopping, or lost its lock.
     Stopped,
+    /// It was not sent because the source no longer asks for it.
+    Outdated,
     /// It may or may not have been stored.
     Unknown,
     /// Like `Unknown`, but trying again is pointless or forbidden.

@@ -9,7 +9,7 @@ use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 use url::Url;
 
-use super::http::{Budget, Control, Dialect, Ledger, Limits, Meter, Session, Timing};
+use super::http::{Backlog, Budget, Control, Dialect, Ledger, Limits, Meter, Session, Timing};
 use super::{Error, Failure, Provider, Translator, paddle, recurly};
 use crate::catalog::{Environment, PerEnvironment, ProviderName, Target};
 
@@ -46,15 +46,17 @@ pub struct Providers {
     pub options: Options,
     pub meter: Arc<Meter>,
     ledger: Arc<dyn Ledger>,
+    /// Whether a daemon is serving several sellers on this state, and Paddle's budgets must keep room for their saves.
+    is_shared: bool,
     clients: Mutex<HashMap<String, Client>>,
     /// Weak, because Recurly has one budget per site and the ledger remembers all that matters.
     budgets: Mutex<HashMap<String, Weak<Budget>>>,
 }
 
 impl Providers {
-    pub fn new(options: Options, ledger: Arc<dyn Ledger>) -> Self {
+    pub fn new(options: Options, ledger: Arc<dyn Ledger>, is_shared: bool) -> Self {
         let (meter, clients, budgets) = Default::default();
-        Self { options, ledger, meter, clients, budgets }
+        Self { options, ledger, is_shared, meter, clients, budgets }
     }
 
     /// Sends nothing. A key that cannot belong to the target is refused here.
@@ -69,7 +71,7 @@ impl Providers {
         let environment = login.target.environment;
         let options = &self.options.paddle[environment];
         let dialect = paddle::dialect(login.key, environment, options.partner_id.as_deref())?;
-        let session = self.session(&options.url, "", self.paddle_limits(&options.url), dialect, login)?;
+        let session = self.session(&options.url, None, self.paddle_limits(&options.url), dialect, login)?;
         let (owner, is_partner) = (login.owner.into(), options.partner_id.is_some());
         Ok(paddle::Paddle { session, environment, owner, is_partner, refuses_import_meta: false.into() })
     }
@@ -80,7 +82,7 @@ impl Providers {
         let url = login.url.unwrap_or(&options.urls[environment]);
         let site = format!("#{}/{environment}", login.target.seller);
         let session =
-            self.session(url, &site, options.limits[environment], recurly::dialect(login.key)?, login)?;
+            self.session(url, Some(&site), options.limits[environment], recurly::dialect(login.key)?, login)?;
         Ok(recurly::Recurly::new(session, environment))
     }
 
@@ -97,7 +99,7 @@ impl Providers {
     fn session(
         &self,
         url: &Url,
-        site: &str,
+        site: Option<&str>,
         limits: Limits,
         dialect: Dialect,
         login: &Login,
@@ -106,19 +108,21 @@ impl Providers {
         Ok(Session {
             client: self.client(url, &host)?,
             base: url.clone(),
-            budget: self.budget(host + site, limits),
+            budget: self.budget(host + site.unwrap_or_default(), limits, self.is_shared && site.is_none()),
             timing: self.options.timing,
             control: login.control.clone(),
             dialect,
             requests: 0.into(),
-            disabled: Mutex::default(),
+            backlog: Backlog::default(),
+            closed: Mutex::default(),
         })
     }
 
-    fn budget(&self, name: String, limits: Limits) -> Arc<Budget> {
+    fn budget(&self, name: String, limits: Limits, is_shared: bool) -> Arc<Budget> {
         let mut budgets = self.budgets.lock().unwrap_or_else(PoisonError::into_inner);
         budgets.get(&name).and_then(Weak::upgrade).unwrap_or_else(|| {
-            let budget = Arc::new(Budget::new(&name, limits, self.ledger.clone(), self.meter.clone()));
+            let budget =
+                Arc::new(Budget::new(&name, limits, is_shared, self.ledger.clone(), self.meter.clone()));
             budgets.retain(|_, budget| budget.strong_count() > 0);
             budgets.insert(name, Arc::downgrade(&budget));
             budget

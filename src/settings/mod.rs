@@ -7,6 +7,7 @@ mod sellers;
 use std::net::ToSocketAddrs;
 use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
@@ -18,7 +19,7 @@ use self::file::{File, Indirect, SecretSource, Span};
 use crate::catalog::{Environment, PerEnvironment};
 use crate::provider::http::{Limits, Timing};
 use crate::provider::{self, paddle, recurly};
-use crate::state::Location;
+use crate::state::{Location, Renewal};
 use crate::sync::{Roster, Secret, Tuning};
 use crate::{daemon, source};
 
@@ -92,7 +93,8 @@ impl Settings {
     fn location(&self, url: SecretString) -> Result<Location, Error> {
         let text = url.expose_secret();
         if text.starts_with("postgres://") || text.starts_with("postgresql://") {
-            return Ok(Location::Postgres(url));
+            let renewal = self.file.state.as_ref().map(|source| renewal(self.secret(source)));
+            return Ok(Location::Postgres { url, renewal });
         }
         let path = text
             .strip_prefix("sqlite://")
@@ -161,7 +163,7 @@ impl Settings {
     }
 
     pub async fn roster(&self) -> Result<Roster, Error> {
-        Ok(Roster { listed: self.listed_sellers()?, database: self.database_roster().await? })
+        Ok(Roster::new(self.listed_sellers()?, self.database_roster().await?))
     }
 
     pub fn daemon(&self) -> Result<daemon::Options, Error> {
@@ -194,6 +196,13 @@ impl Settings {
             notify_url: written.notify_url.as_ref().map(|source| self.secret(source)),
         })
     }
+}
+
+fn renewal(secret: Secret) -> Renewal {
+    Arc::new(move || {
+        let secret = secret.clone();
+        Box::pin(async move { secret.reveal().await.ok() })
+    })
 }
 
 fn span(written: Option<Span>, default_milliseconds: u64) -> Duration {

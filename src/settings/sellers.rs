@@ -174,7 +174,14 @@ impl Settings {
         }
         let (policy, settle) = self.policy(&file::Policy::default());
         let database = database.map_err(|error| Error(error.to_string()))?;
-        Ok(Some(DatabaseRoster { database, owner: self.owner(None)?, policy, settle, patterns }))
+        Ok(Some(DatabaseRoster {
+            database,
+            url: self.secret(url),
+            owner: self.owner(None)?,
+            policy,
+            settle,
+            patterns,
+        }))
     }
 }
 

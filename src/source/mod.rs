@@ -23,7 +23,7 @@ mod text;
 pub mod tree;
 mod write;
 
-pub use database::{Database, DatabaseError, Queries, SellerRows};
+pub use database::{Database, DatabaseError, IsUnmoved, Queries, SellerRows, Wanted};
 pub use files::{load_files, stamp_files};
 pub use options::FileOptions;
 pub use problem::{Place, Problem, Problems, Severity, Snippet};

@@ -1,95 +1,93 @@
 //! The requests booked against each host's rate limit, by every process on this state.
 
+use std::collections::HashMap;
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use chrono::Utc;
+use tokio::time::Instant;
 
-use super::database::{Pools, bound, in_transaction, sql};
+use super::database::Backend;
+use super::statement::Argument::Now;
+use super::statement::sql;
 use super::{Error, State};
 
 /// Bookings are rounded up to this many milliseconds, which bounds the rows in a window.
 const GRAIN: i64 = 100;
 
-#[derive(Debug, PartialEq, Eq)]
-pub enum Booking {
-    Granted(u32),
-    Wait(Duration),
-}
+/// For each host, the stored end of its pause, and when that comes by a clock that cannot be set.
+#[derive(Default)]
+pub(super) struct Pauses(Mutex<HashMap<String, (i64, Instant)>>);
 
-/// Waits for the other replicas' bookings on this host, and gives the time by the clock that they all share.
-macro_rules! take_turn {
-    ($pools:expr, $transaction:ident, $host:expr) => {
-        match $pools {
-            Pools::Sqlite { .. } => Utc::now().timestamp_millis(),
-            Pools::Postgres(_) => {
-                let turn = "SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint \
-                            FROM pg_advisory_xact_lock(1, hashtext($1))";
-                sqlx::query_scalar(turn).bind($host).fetch_one(&mut *$transaction).await?
-            }
-        }
-    };
+fn milliseconds(duration: Duration) -> i64 {
+    duration.as_millis() as i64
 }
 
 impl State {
-    /// Books up to `wanted` requests, so that no `window` holds more than `ceiling`.
+    /// False if the host is paused, or if the last `window` would then hold more than `ceiling`.
     pub async fn book(
         &self,
         host: &str,
-        wanted: u32,
+        requests: u32,
         ceiling: u32,
         window: Duration,
-    ) -> Result<Booking, Error> {
-        let (pools, window) = (&self.database.pools, window.as_millis() as i64);
-        Ok(in_transaction!(pools, |transaction| {
-            let now: i64 = take_turn!(pools, transaction, host);
-            // Bookings far ahead were made before the clock was set back.
-            let expire = sql!(
-                "DELETE FROM budget WHERE host = $1 AND (at <= $2 OR at > $3)",
-                host,
-                now - window,
-                now + window
-            );
-            bound!(sqlx::query, expire).execute(&mut *transaction).await?;
-            let usage = sql!(
-                "SELECT CAST(SUM(requests) AS BIGINT), MIN(at), (SELECT ends_at FROM pauses WHERE host = $1) \
-                 FROM budget WHERE host = $1",
-                host
-            );
-            let (used, oldest, pause_ends): (Option<i64>, Option<i64>, Option<i64>) =
-                bound!(sqlx::query_as, usage).fetch_one(&mut *transaction).await?;
+    ) -> Result<bool, Error> {
+        let take_turn = match self.database.backend {
+            Backend::Sqlite(_) => None,
+            Backend::Postgres(_) => Some(sql!("SELECT pg_advisory_xact_lock(1, hashtext($1))", host)),
+        };
+        // Bookings far ahead were made before the clock was set back.
+        let expire = "DELETE FROM budget WHERE host = $1 AND (at <= $2 - $3 OR at > $2 + $3)";
+        let book = sql!(
+            "INSERT INTO budget (host, at, requests) SELECT $1, ($2 / $3 + 1) * $3, $4 \
+             WHERE (SELECT COALESCE(SUM(requests), 0) FROM budget WHERE host = $1) + $4 <= $5 \
+             AND NOT EXISTS (SELECT 1 FROM pauses WHERE host = $1 AND ends_at > $2) \
+             ON CONFLICT (host, at) DO UPDATE SET requests = budget.requests + $4",
+            host,
+            Now,
+            GRAIN,
+            i64::from(requests),
+            i64::from(ceiling),
+        );
+        let statements = take_turn.into_iter().chain([sql!(expire, host, Now, milliseconds(window)), book]);
+        self.database.change(statements.collect()).await
+    }
 
-            let wait_until = |end: i64| Booking::Wait(Duration::from_millis((end - now).max(1) as u64));
-            let granted = i64::from(wanted).min(i64::from(ceiling) - used.unwrap_or(0));
-            if let Some(end) = pause_ends.filter(|&end| end > now) {
-                wait_until(end)
-            } else if granted <= 0 {
-                wait_until(oldest.unwrap_or(now) + window)
-            } else {
-                let book = sql!(
-                    "INSERT INTO budget (host, at, requests) VALUES ($1, $2, $3) \
-                     ON CONFLICT (host, at) DO UPDATE SET requests = budget.requests + $3",
-                    host,
-                    (now / GRAIN + 1) * GRAIN,
-                    granted,
-                );
-                bound!(sqlx::query, book).execute(&mut *transaction).await?;
-                Booking::Granted(granted as u32)
-            }
-        }))
+    /// How long ago each booking was made, and for how many requests. Newest first.
+    pub async fn bookings(&self, host: &str) -> Result<Vec<(Duration, u32)>, Error> {
+        let query = sql!("SELECT $2 - at, requests FROM budget WHERE host = $1 ORDER BY at DESC", host, Now);
+        let rows = self.database.all::<(i64, i64)>(query).await?.into_iter();
+        Ok(rows.map(|(age, requests)| (Duration::from_millis(age.max(0) as u64), requests as u32)).collect())
     }
 
     pub async fn pause(&self, host: &str, duration: Duration) -> Result<(), Error> {
-        let pools = &self.database.pools;
-        in_transaction!(pools, |transaction| {
-            let now: i64 = take_turn!(pools, transaction, host);
-            let pause = sql!(
-                "INSERT INTO pauses (host, ends_at) VALUES ($1, $2) \
-                 ON CONFLICT (host) DO UPDATE SET ends_at = $2 WHERE pauses.ends_at < $2",
-                host,
-                now + duration.as_millis() as i64,
-            );
-            bound!(sqlx::query, pause).execute(&mut *transaction).await?;
-        });
-        Ok(())
+        let pause = sql!(
+            "INSERT INTO pauses (host, ends_at) VALUES ($1, $2 + $3) \
+             ON CONFLICT (host) DO UPDATE SET ends_at = $2 + $3 WHERE pauses.ends_at < $2 + $3",
+            host,
+            Now,
+            milliseconds(duration),
+        );
+        self.database.write(vec![pause]).await
+    }
+
+    /// What is left of the host's pause. One that a change of the clock has made longer is lifted.
+    pub async fn pause_left(&self, host: &str, longest: Duration) -> Result<Option<Duration>, Error> {
+        let query =
+            sql!("SELECT ends_at, ends_at - $2 FROM pauses WHERE host = $1 AND ends_at > $2", host, Now);
+        let Some((ends_at, left)) = self.database.first::<(i64, i64)>(query).await? else { return Ok(None) };
+        let (left, now) = (Duration::from_millis(left as u64), Instant::now());
+        let is_overdue = left > longest || {
+            let mut seen = self.pauses.0.lock().unwrap_or_else(PoisonError::into_inner);
+            let first =
+                seen.get(host).filter(|(known, _)| *known == ends_at).map_or(now + left, |(_, end)| *end);
+            seen.insert(host.into(), (ends_at, first));
+            now + left > first + Duration::from_secs(2)
+        };
+        if is_overdue {
+            tracing::warn!(host, "lifting a pause for the rate limit, which was stored under another clock");
+            let lift = sql!("DELETE FROM pauses WHERE host = $1 AND ends_at = $2", host, ends_at);
+            self.database.write(vec![lift]).await?;
+        }
+        Ok(Some(left).filter(|_| !is_overdue))
     }
 }

@@ -3,18 +3,19 @@
 use futures_util::TryStreamExt;
 use sqlx::{AssertSqlSafe, Row};
 
-use super::database::Pools;
+use super::database::Backend;
 use super::{Error, State};
 
 impl State {
     /// All or nothing, into a state that is still empty. Gives the number of rows in each table.
     pub async fn copy_into(&self, other: &State) -> Result<Vec<(String, u64)>, Error> {
-        let (Pools::Sqlite { readers, .. }, Pools::Postgres(pool)) =
-            (&self.database.pools, &other.database.pools)
+        let (Backend::Sqlite(sqlite), Backend::Postgres(postgres)) =
+            (&self.database.backend, &other.database.backend)
         else {
             return Err(Error("a state can only be copied from SQLite into PostgreSQL".into()));
         };
-        let (mut from, mut into) = (readers.begin().await?, pool.begin().await?);
+        let (mut from, mut into) = (sqlite.readers.begin().await?, postgres.pool.begin().await?);
+        sqlx::raw_sql(AssertSqlSafe(postgres.settings.as_str())).execute(&mut *into).await?;
         // The tables and columns are asked for rather than listed here, so that none can be forgotten.
         let tables = "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE '%migrations' ORDER BY name";
         let mut counts = Vec::new();

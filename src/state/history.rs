@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 
-use super::database::sql;
+use super::statement::sql;
 use super::{Batch, Error, State, encode, time};
 use crate::catalog::{Selection, Target};
 use crate::plan::ChangeSummary;

@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::database::sql;
+use super::statement::sql;
 use super::{Batch, Error, State, encode};
 use crate::catalog::Target;
 use crate::plan::Digest;

@@ -3,41 +3,57 @@
 //! The accounts' markers are enough to rebuild the ids. The state adds what they cannot give: the journal of
 //! creates in doubt, the last applied values, the history, the rate budget and the locks.
 
+mod announcements;
 mod budget;
 mod copy;
 mod database;
 mod history;
 mod last_write;
 mod lock;
+mod migrations;
 mod objects;
 mod open;
 pub mod orders;
+mod postgres;
+mod setbacks;
+mod signals;
+mod sqlite;
+mod statement;
 mod targets;
 #[cfg(test)]
 mod tests;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use secrecy::SecretString;
 
-pub use budget::Booking;
+pub use announcements::Announced;
 pub use history::{HistoryEntry, HistoryQuery};
 pub use last_write::{Followed, LastWrite};
 pub use lock::{Lock, LockError};
 pub use objects::{Batch, Intent};
 pub use open::Absent;
+pub use setbacks::Setback;
+pub use signals::{Heard, Signal};
 pub use targets::{Binding, LastPass, Watch};
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub enum Location {
     Sqlite(PathBuf),
-    /// The URL, which may hold a password.
-    Postgres(SecretString),
+    Postgres { url: SecretString, renewal: Option<Renewal> },
 }
+
+/// Reads the URL again, after a connection has failed.
+pub type Renewal = Arc<dyn Fn() -> BoxFuture<'static, Option<SecretString>> + Send + Sync>;
 
 pub struct State {
     database: database::Database,
     locks: lock::Locks,
+    /// Tells our own signals from other processes'.
+    process: String,
+    pauses: budget::Pauses,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]

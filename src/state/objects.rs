@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::database::{Statement, sql};
+use super::statement::{Statement, sql};
 use super::{Error, State, encode, time};
 use crate::catalog::{Key, Target};
 use crate::plan::{Applied, Desired, Record, Records};
@@ -79,9 +79,13 @@ impl<'a> Batch<'a> {
         self.about("DELETE FROM intents WHERE target = $1 AND kind = $2 AND external_id = $3", key)
     }
 
-    fn about(&mut self, statement: &'static str, key: &Key) -> &mut Self {
+    pub(super) fn about(&mut self, statement: &'static str, key: &Key) -> &mut Self {
         self.statements.push(sql!(statement, self.target, key.kind.as_str(), key.external_id.as_str()));
         self
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.statements.is_empty()
     }
 
     pub async fn commit(&mut self, state: &State) -> Result<(), Error> {
@@ -158,7 +162,7 @@ fn parse_record(line: &str, owner: &mut Arc<str>) -> Result<(Key, Record), Error
     Ok((key(kind, external_id)?, record))
 }
 
-fn key(kind: &str, external_id: &str) -> Result<Key, Error> {
+pub(super) fn key(kind: &str, external_id: &str) -> Result<Key, Error> {
     Ok(Key {
         kind: kind.parse().map_err(|error| Error::damaged("object", error))?,
         external_id: external_id.into(),

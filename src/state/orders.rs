@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::database::sql;
+use super::statement::sql;
 use super::{Error, State, encode, time};
 
 /// An order that may have been sent.

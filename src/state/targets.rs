@@ -3,8 +3,8 @@
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::database::sql;
-use super::{Error, State, encode, time};
+use super::statement::sql;
+use super::{Error, Signal, State, encode, time};
 use crate::catalog::{Selection, Target};
 use crate::plan::{Digest, Outcome, Standing, Summary};
 
@@ -34,6 +34,9 @@ pub struct LastPass {
     pub earlier_digest: Option<Digest>,
     #[serde(skip)]
     pub watch: Watch,
+    /// A later pass has begun to write, and has not ended.
+    #[serde(skip)]
+    pub is_unsettled: bool,
 }
 
 /// What lets the daemon leave an account unlisted.
@@ -45,6 +48,10 @@ pub struct Watch {
     pub listed_at: Option<DateTime<Utc>>,
     /// When the process that listed it first saw that catalog.
     pub source_seen_at: Option<DateTime<Utc>>,
+    /// The fingerprint of the database rows that it was planned against.
+    pub rows: Option<u64>,
+    /// When a write that is resting is due again.
+    pub retry_at: Option<DateTime<Utc>>,
     /// The last event seen. Absent if the key cannot read events, which was last tried at `asked_at`.
     pub cursor: Option<String>,
     pub asked_at: Option<DateTime<Utc>>,
@@ -54,6 +61,11 @@ pub struct Watch {
 struct Report {
     summary: Summary,
     more_changes: usize,
+}
+
+/// An account is not known to be in sync while a pass is writing to it, or after one was killed.
+fn standing(recorded: Standing, unsettled: i64) -> Standing {
+    if unsettled == 0 { recorded } else { recorded.min(Standing::Drifted) }
 }
 
 fn parse(target: &str) -> Result<Target, Error> {
@@ -68,12 +80,13 @@ impl State {
     /// Cheap enough for every target at once. `None` for a target that has only been planned.
     pub async fn standings(&self, selection: &Selection) -> Result<Vec<(Target, Option<Standing>)>, Error> {
         let query = match selection.only_seller() {
-            Some(seller) => sql!("SELECT target, status FROM targets WHERE seller = $1", seller),
-            None => sql!("SELECT target, status FROM targets"),
+            Some(seller) => sql!("SELECT target, status, unsettled FROM targets WHERE seller = $1", seller),
+            None => sql!("SELECT target, status, unsettled FROM targets"),
         };
         let mut standings = Vec::new();
-        for (target, status) in self.database.all::<(String, Option<String>)>(query).await? {
-            standings.push((parse(&target)?, status.and_then(|status| status.parse().ok())));
+        for (target, status, unsettled) in self.database.all::<(String, Option<String>, i64)>(query).await? {
+            let status = status.and_then(|status| status.parse().ok());
+            standings.push((parse(&target)?, status.map(|status| standing(status, unsettled))));
         }
         standings.retain(|(target, _)| selection.includes(target));
         standings.sort();
@@ -136,25 +149,27 @@ impl State {
         let statements = [
             sql!("DELETE FROM objects WHERE target = $1", target),
             sql!("DELETE FROM intents WHERE target = $1", target),
+            sql!("DELETE FROM setbacks WHERE target = $1", target),
             sql!("DELETE FROM targets WHERE target = $1", target),
         ];
         self.database.write(statements.into()).await
     }
 
     pub async fn last_pass(&self, target: &Target) -> Result<Option<LastPass>, Error> {
-        type Row = (String, Option<i64>, Option<i64>, Option<String>, Option<String>);
+        type Row = (String, Option<i64>, Option<i64>, Option<String>, Option<String>, i64);
         let query = sql!(
-            "SELECT report, checked_at, succeeded_at, earlier_digest, watch FROM targets \
+            "SELECT report, checked_at, succeeded_at, earlier_digest, watch, unsettled FROM targets \
              WHERE target = $1 AND report IS NOT NULL",
             target
         );
         let row = self.database.first::<Row>(query).await?;
         // An unreadable report is only a status line lost, and the next pass writes another.
-        Ok(row.and_then(|(report, checked_at, succeeded_at, earlier_digest, watch)| {
+        Ok(row.and_then(|(report, checked_at, succeeded_at, earlier_digest, watch, unsettled)| {
             let Report { summary, more_changes } = serde_json::from_str(&report).ok()?;
             Some(LastPass {
-                summary,
+                summary: Summary { status: standing(summary.status, unsettled), ..summary },
                 more_changes,
+                is_unsettled: unsettled != 0,
                 checked_at: time(checked_at),
                 succeeded_at: time(succeeded_at),
                 earlier_digest: earlier_digest.and_then(|digest| digest.parse().ok()),
@@ -192,7 +207,7 @@ impl State {
             "INSERT INTO targets (target, seller, status, report, checked_at, succeeded_at, earlier_digest, watch) \
              VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (target) DO UPDATE SET status = $3, report = $4, \
              checked_at = $5, succeeded_at = COALESCE($6, targets.succeeded_at), earlier_digest = $7, \
-             watch = COALESCE($8, targets.watch)",
+             watch = COALESCE($8, targets.watch), unsettled = 0",
             &target,
             &*target.seller,
             summary.status.as_str(),
@@ -205,9 +220,17 @@ impl State {
         self.database.write(vec![update]).await
     }
 
+    /// Lasts until the next `save_pass`. The other replicas hear of it, and take over if that never comes.
+    pub async fn unsettle(&self, target: &Target, watch: Option<&Watch>) -> Result<(), Error> {
+        let update = "UPDATE targets SET unsettled = 1, watch = COALESCE($2, watch) WHERE target = $1";
+        let update = sql!(update, target, watch.map(encode));
+        self.database.write(vec![update, self.signalling(Signal::Writing, &target.seller)]).await
+    }
+
     /// For a pass that found no reason to list the account.
     pub async fn save_quiet_pass(&self, target: &Target, watch: &Watch) -> Result<(), Error> {
-        let update = "UPDATE targets SET checked_at = $2, succeeded_at = $2, watch = $3 WHERE target = $1";
+        let update = "UPDATE targets SET checked_at = $2, watch = $3, \
+                      succeeded_at = CASE WHEN status = 'failed' THEN succeeded_at ELSE $2 END WHERE target = $1";
         self.database.write(vec![sql!(update, target, Utc::now(), encode(watch))]).await
     }
 
@@ -215,21 +238,6 @@ impl State {
         let latest =
             self.database.first::<(Option<i64>,)>(sql!("SELECT MAX(succeeded_at) FROM targets")).await?;
         Ok(latest.and_then(|(latest,)| time(latest)))
-    }
-
-    /// What people were last told about the target. Until they are told anything, that is "in sync".
-    pub async fn announced(&self, target: &Target) -> Result<Standing, Error> {
-        let row = self
-            .database
-            .first::<(Option<String>,)>(sql!("SELECT announced FROM targets WHERE target = $1", target));
-        Ok(row.await?.and_then(|(announced,)| announced?.parse().ok()).unwrap_or(Standing::InSync))
-    }
-
-    /// True for exactly one of several replicas that try the same step.
-    pub async fn move_announced(&self, target: &Target, from: Standing, to: Standing) -> Result<bool, Error> {
-        let update =
-            "UPDATE targets SET announced = $3 WHERE target = $1 AND COALESCE(announced, 'in_sync') = $2";
-        Ok(self.database.change(sql!(update, target, from.as_str(), to.as_str())).await? > 0)
     }
 }
 

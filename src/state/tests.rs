@@ -39,6 +39,8 @@ on_both_databases! {
     history_is_newest_first_and_bounded,
     a_failed_pass_keeps_the_last_success,
     one_replica_announces_a_change,
+    any_text_is_stored_as_it_is,
+    a_signal_reaches_the_other_processes,
     unbinding_forgets_ids_but_not_history,
 }
 
@@ -48,7 +50,7 @@ async fn new_postgres() -> Location {
     let mut admin = PgConnection::connect(url.as_str()).await.unwrap();
     sqlx::raw_sql(AssertSqlSafe(format!("CREATE DATABASE {name}"))).execute(&mut admin).await.unwrap();
     url.set_path(&name);
-    Location::Postgres(url.as_str().into())
+    Location::Postgres { url: url.as_str().into(), renewal: None }
 }
 
 async fn open(location: &Location) -> State {
@@ -125,36 +127,35 @@ async fn every_record_of_a_large_account_is_read(location: &Location) {
 async fn a_lock_has_one_holder_and_names_it(location: &Location) {
     let (first, second) = (open(location).await, open(location).await);
     let lock = first.lock("a", Duration::ZERO).await.unwrap();
-    assert!(lock.is_held().await);
+    assert!(lock.prove().await.is_some());
     for state in [&first, &second] {
         let refusal = state.lock("a", Duration::ZERO).await.err().unwrap().to_string();
         assert!(refusal.contains(&format!("pid {}", std::process::id())), "{refusal}");
     }
-    second.lock("b", Duration::ZERO).await.unwrap();
+    let kept = first.lock("b", Duration::ZERO).await.unwrap();
     drop(lock);
     second.lock("a", Duration::from_secs(30)).await.unwrap();
+    assert!(kept.prove().await.is_some() && second.lock("b", Duration::ZERO).await.is_err());
 }
 
 async fn processes_share_one_budget(location: &Location) {
     let (states, hour) = ([open(location).await, open(location).await], Duration::from_secs(3600));
     let bookings =
         futures_util::future::join_all((0..20).map(|n| states[n % 2].book("host", 3, 50, hour))).await;
-    let granted =
-        bookings.into_iter().map(|it| if let Booking::Granted(count) = it.unwrap() { count } else { 0 });
-    assert_eq!(granted.sum::<u32>(), 50);
-    assert!(
-        matches!(states[0].book("host", 1, 50, hour).await.unwrap(), Booking::Wait(wait) if wait > hour / 2)
-    );
-    assert_eq!(states[0].book("other", 1, 50, hour).await.unwrap(), Booking::Granted(1));
+    assert_eq!(bookings.into_iter().filter(|booked| *booked.as_ref().unwrap()).count(), 16);
+    assert_eq!(states[0].bookings("host").await.unwrap().iter().map(|(_, count)| count).sum::<u32>(), 48);
+    assert!(states[0].book("other", 3, 50, hour).await.unwrap());
 }
 
 async fn a_pause_reaches_other_processes(location: &Location) {
-    let (state, hour) = (open(location).await, Duration::from_secs(3600));
+    let (state, other, hour) = (open(location).await, open(location).await, Duration::from_secs(3600));
     state.pause("host", hour).await.unwrap();
     state.pause("host", Duration::ZERO).await.unwrap();
-    assert!(
-        matches!(open(location).await.book("host", 1, 50, hour).await.unwrap(), Booking::Wait(wait) if wait > hour / 2)
-    );
+    assert!(!other.book("host", 1, 50, hour).await.unwrap());
+    assert!(other.pause_left("host", hour).await.unwrap() > Some(hour / 2));
+
+    assert_eq!(other.pause_left("host", hour / 2).await.unwrap(), None);
+    assert!(state.book("host", 1, 50, hour).await.unwrap());
 }
 
 async fn history_is_newest_first_and_bounded(location: &Location) {
@@ -185,9 +186,30 @@ async fn a_failed_pass_keeps_the_last_success(location: &Location) {
 async fn one_replica_announces_a_change(location: &Location) {
     let (state, target) = (open(location).await, target());
     state.save_pass(&Summary::empty(&target), None, None).await.unwrap();
-    assert!(state.move_announced(&target, Standing::InSync, Standing::Held).await.unwrap());
-    assert!(!state.move_announced(&target, Standing::InSync, Standing::Held).await.unwrap());
-    assert_eq!(state.announced(&target).await.unwrap(), Standing::Held);
+    let [from, to] = [Standing::InSync, Standing::Held].map(Announced::Standing);
+    assert!(state.move_announced(&target, from, to).await.unwrap());
+    assert!(!state.move_announced(&target, from, to).await.unwrap());
+    assert_eq!(state.announced(&target).await.unwrap(), to);
+}
+
+async fn any_text_is_stored_as_it_is(location: &Location) {
+    let (state, target) = (open(location).await, target());
+    for text in
+        ["'", "\\", "\\'; DROP TABLE targets; --", "$1 $$ $", "E'\\x00'", "a\nb\r\t", "é😀\u{202e}", ""]
+    {
+        let binding = Binding { account: Some(text.into()), key_digest: "digest".into(), owner: text.into() };
+        state.bind(&target, &binding).await.unwrap();
+        assert_eq!(state.binding(&target).await.unwrap(), Some(binding));
+    }
+}
+
+async fn a_signal_reaches_the_other_processes(location: &Location) {
+    let (sender, other, minute) = (open(location).await, open(location).await, Duration::from_secs(60));
+    sender.signal(Signal::Awaited, "acme").await.unwrap();
+    assert!(sender.signals(minute).await.unwrap().is_empty());
+    assert_eq!(other.signals(minute).await.unwrap()[0].subject, "acme");
+    sender.withdraw(Signal::Awaited).await.unwrap();
+    assert!(other.signals(minute).await.unwrap().is_empty());
 }
 
 async fn unbinding_forgets_ids_but_not_history(location: &Location) {

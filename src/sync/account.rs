@@ -1,17 +1,18 @@
 //! Opens a target's account, and makes sure that it is the one that the state knows.
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
 use chrono::Utc;
 use futures_util::StreamExt;
 use secrecy::SecretString;
 
-use super::{Access, CatalogSource, Engine, Error, Mode, Request, Seller};
+use super::{Access, CatalogSource, Engine, Error, Mode, Request, Seller, Stop};
 use crate::catalog::{Key, Target};
 use crate::plan::{Desired, Inputs, Policy, Records, Remote};
-use crate::provider::http::Control;
+use crate::provider::http::{Control, Fence};
 use crate::provider::{Account, Login, Provider, Translator, require_our_objects, require_same_account};
-use crate::state::Binding;
+use crate::state::{Batch, Binding};
 
 /// A target with its key at hand. Nothing has been sent yet.
 pub struct Opened<'a> {
@@ -20,6 +21,7 @@ pub struct Opened<'a> {
     pub target: Target,
     pub provider: Box<dyn Provider>,
     pub(super) key_digest: String,
+    pub(super) lock: Option<Arc<dyn Fence>>,
 }
 
 /// What asking the provider about a key has shown.
@@ -37,6 +39,7 @@ impl Engine {
         control: Control,
     ) -> Result<Opened<'a>, Error> {
         let (target, key) = (seller.target(access), api_key(access).await?);
+        let lock = control.fence.clone();
         let login =
             Login { target: &target, key: &key, owner: &seller.owner, url: access.url.as_ref(), control };
         let provider = self.providers.open(&login)?;
@@ -46,6 +49,7 @@ impl Engine {
             seller,
             target,
             provider,
+            lock,
         })
     }
 }
@@ -53,6 +57,21 @@ impl Engine {
 impl Opened<'_> {
     pub(super) fn requests(&self) -> u32 {
         self.provider.session().requests()
+    }
+
+    /// Without the lock, the state's word on this account is the next holder's to give.
+    pub(super) async fn require_lock(&self) -> Result<(), Stop> {
+        match &self.lock {
+            Some(lock) => lock.permit().await.map(drop).map_err(|_| Stop::LockLost),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) async fn commit(&self, batch: &mut Batch<'_>) -> Result<(), Error> {
+        if !batch.is_empty() {
+            self.require_lock().await?;
+        }
+        Ok(batch.commit(&self.engine.state).await?)
     }
 
     pub fn translator(&self) -> &dyn Translator {
@@ -159,8 +178,8 @@ pub(super) async fn introduce(
     let listed = sellers.iter().filter(|it| matches!(it.catalog, CatalogSource::Files(..)));
     let accounts = listed.flat_map(|seller| seller.accounts.iter().map(move |access| (seller, access)));
     let introduce = async |(seller, access): (&Seller, &Access)| {
-        let is_new =
-            request.includes(access) && engine.state.binding(&seller.target(access)).await.ok()?.is_none();
+        let is_new = request.includes(seller, access)
+            && engine.state.binding(&seller.target(access)).await.ok()?.is_none();
         if !is_new || seller.load_catalog().await.is_err() {
             return None;
         }

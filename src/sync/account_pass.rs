@@ -1,84 +1,92 @@
 //! One account's pass, top to bottom: the lock, reading, planning, approvals, the gate, writing, the record.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::account::Opened;
 use super::apply::apply;
 use super::approval::{Lineage, Outset};
+use super::clearance::Clearance;
 use super::goal::Goal;
+use super::recheck::Recheck;
 use super::reviewed::Flags;
+use super::setbacks::Setbacks;
 use super::watch::Lookout;
-use super::{Access, Engine, Error, Mode, Outcome, Request, Reviewed, Seller};
+use super::{Access, Course, Engine, Error, Mode, Outcome, Request, Reviewed, Seller, Stop};
 use crate::catalog::{Environment, Target};
-use crate::plan::{self, Digest, Note, NoteType, Plan, Records, Sandbox, Standing, Summary, Until};
+use crate::plan::{self, Digest, Ending, Note, NoteType, Plan, Records, Sandbox, Standing, Summary, Until};
 use crate::provider::describe_unfindable;
 use crate::provider::http::{Control, Fence};
 use crate::shell;
 use crate::state::{Lock, LockError, Watch};
 
+/// What the accounts of one seller's pass have in common.
+#[derive(Clone, Copy)]
+pub(super) struct Occasion<'a> {
+    pub engine: &'a Arc<Engine>,
+    pub seller: &'a Seller,
+    pub request: &'a Request,
+    /// The source's, from before the catalog was read.
+    pub stamp: u64,
+}
+
 /// An account that has been read and planned, and is locked unless the plan is only to be shown.
 pub(super) struct AccountPass<'a> {
+    occasion: Occasion<'a>,
     opened: Opened<'a>,
-    request: &'a Request,
     goal: Goal,
     records: Records,
     plan: Plan,
     lineage: Lineage<'a>,
     watch: Watch,
-    _lock: Option<Arc<Lock>>,
+    /// Only a daemon that writes keeps them.
+    setbacks: Option<Setbacks>,
 }
 
 pub(super) type Locked = Result<Option<Arc<Lock>>, LockError>;
 
-pub(super) async fn lock(engine: &Engine, target: &Target, request: &Request) -> Locked {
-    if request.mode == Mode::Plan {
-        return Ok(None);
-    }
-    // The daemon has other sellers to get on with, and comes back.
-    let patience = if request.shortcut.is_some() { Duration::ZERO } else { engine.tuning.lock_wait };
-    engine.state.lock(&target.to_string(), patience).await.map(Some)
-}
-
 impl<'a> AccountPass<'a> {
     /// Gives a plan to carry out, or else the outcome already.
     pub async fn begin(
-        engine: &'a Engine,
-        seller: &'a Seller,
+        occasion: Occasion<'a>,
         access: &Access,
         goal: Result<Goal, Error>,
         lock: Locked,
-        request: &'a Request,
     ) -> Result<Self, Box<Outcome>> {
+        let Occasion { engine, seller, request, .. } = occasion;
         let target = seller.target(access);
-        let lock = lock.map_err(|error| match error {
-            LockError::Held(_) => Outcome::busy(&target, &error.to_string()),
-            LockError::State(_) => Summary::failed(&target, error.to_string()).into(),
-        })?;
+        let lock = lock.map_err(|error| Outcome::failed(&target, error.into(), 0))?;
+        let lock = lock.map(|lock| lock as Arc<dyn Fence>);
         let fail = async |error: Error, requests| {
-            let summary = Summary { requests, ..Summary::failed(&target, error.to_string()) };
-            Err(Box::new(save(engine, summary, None, None, request).await.into()))
+            let mut outcome = Outcome::failed(&target, error, requests);
+            save(occasion, lock.as_deref(), &mut outcome, None).await;
+            Err(Box::new(outcome))
         };
-        let control =
-            Control { fence: lock.clone().map(|lock| lock as Arc<dyn Fence>), ..request.control.clone() };
+        let control = Control { fence: lock.clone(), ..request.control.clone() };
         let (mut goal, opened) = match (goal, engine.open(seller, access, control).await) {
             (Ok(goal), Ok(opened)) => (goal, opened),
             (Err(error), _) | (_, Err(error)) => return fail(error, 0).await,
         };
 
-        let watch = match opened.look_out(access, &goal.desired, request).await {
-            Ok(Lookout::List(watch)) => watch,
+        let (watch, retry) = match opened.look_out(access, &goal.desired, request).await {
+            Ok(Lookout::List(watch, retry)) => (watch, retry),
             Ok(Lookout::Quiet(last)) => {
-                return Err(Box::new(Summary { requests: opened.requests(), ..*last }.into()));
-            }
-            Ok(Lookout::Outdated) => {
-                return Err(Outcome::busy(&target, "another replica has applied a newer catalog").into());
+                let summary = Summary { requests: opened.requests(), ..last.summary };
+                return Err(Outcome {
+                    retry_at: last.watch.retry_at,
+                    ..Outcome::new(summary, Course::Unmoved)
+                }
+                .into());
             }
             Err(error) => return fail(error, opened.requests()).await,
         };
-        match Self::read_and_plan(&opened, &mut goal, request).await {
-            Ok((records, plan, lineage)) => {
-                Ok(Self { opened, request, goal, records, plan, lineage, watch, _lock: lock })
+        let prepare = async {
+            let planned = Self::read_and_plan(&opened, &mut goal, request).await?;
+            let keeps_setbacks = request.shortcut.is_some() && request.mode == Mode::Apply;
+            Ok((planned, if keeps_setbacks { Some(Setbacks::load(&opened, retry).await?) } else { None }))
+        };
+        match prepare.await {
+            Ok(((records, plan, lineage), setbacks)) => {
+                Ok(Self { occasion, opened, goal, records, plan, lineage, watch, setbacks })
             }
             Err(error) => fail(error, opened.requests()).await,
         }
@@ -118,8 +126,7 @@ impl<'a> AccountPass<'a> {
     }
 
     pub fn abandon(self, reason: &str) -> Outcome {
-        Summary { requests: self.opened.requests(), ..Summary::failed(&self.opened.target, reason.into()) }
-            .into()
+        Outcome::failed(&self.opened.target, Error::Refused(reason.into()), self.opened.requests())
     }
 
     /// Gives the plan back, as evidence for the live account's gate.
@@ -129,14 +136,33 @@ impl<'a> AccountPass<'a> {
     }
 
     async fn carry_out(&mut self, sandbox_plan: Option<&Plan>) -> Result<(), Error> {
-        if self.lineage.approval(&self.request.approvals).is_some() {
+        let Occasion { engine, request, stamp, .. } = self.occasion;
+        if self.lineage.approval(&request.approvals).is_some() {
             self.plan.approve();
         }
         self.pass_the_gate(sandbox_plan).await?;
-        self.plan.hold_dependents();
-        match self.request.mode {
-            Mode::Apply => apply(&self.opened, &mut self.plan, self.lineage.saved).await,
-            Mode::Plan | Mode::Observe => Ok(()),
+        if request.mode != Mode::Apply {
+            self.plan.hold_dependents();
+            return Ok(());
+        }
+
+        let Self { opened, goal, plan, lineage, watch, setbacks, .. } = self;
+        let planned = Some(goal.desired.clone()).filter(|_| lineage.saved.is_none());
+        let clearance = Clearance::new(Recheck::new(engine, opened, stamp, planned), opened.requests());
+        // Under the lock and after the listing, so that whoever wrote last had read the source before we did.
+        if !plan.changes.is_empty() {
+            let verdict = clearance.source.verdict().await;
+            for change in &mut plan.changes {
+                let objection = clearance.object(&verdict, &change.key, change.is_prune());
+                change.ending = objection.map(|reason| Ending::Skipped(format!("not sent: {reason}")));
+            }
+        }
+        setbacks.iter_mut().for_each(|setbacks| setbacks.leave_out(plan));
+        plan.hold_dependents();
+        let applied = apply(opened, plan, clearance, watch, lineage.saved).await;
+        match setbacks {
+            Some(setbacks) => applied.and(setbacks.record(opened, plan).await),
+            None => applied,
         }
     }
 
@@ -159,7 +185,7 @@ impl<'a> AccountPass<'a> {
             records: &state.records(&target).await?,
             listed_at: listing.and_then(|last| last.checked_at),
             plan: sandbox_plan,
-            is_dry_run: self.request.mode != Mode::Apply,
+            is_dry_run: self.occasion.request.mode != Mode::Apply,
             advice: &advice,
         };
         self.plan.hold_until_accepted(&sandbox, &self.records, &self.goal.policy);
@@ -167,54 +193,66 @@ impl<'a> AccountPass<'a> {
     }
 
     async fn conclude(&mut self, result: Result<(), Error>) -> Outcome {
-        let Self { opened, request, goal, plan, lineage, watch, .. } = self;
-        goal.notes.extend(describe_unfindable(&plan.unfindable).map(Note::warning));
+        let Self { occasion, opened, goal, plan, lineage, watch, setbacks, .. } = self;
+        let request = occasion.request;
+        let fights: Vec<_> = setbacks.iter().flat_map(Setbacks::fights).map(|(_, warning)| warning).collect();
+        let at_best = if fights.is_empty() { Standing::InSync } else { Standing::Drifted };
+        goal.notes.extend(fights.into_iter().chain(describe_unfindable(&plan.unfindable).map(Note::warning)));
         plan.add_notes(std::mem::take(&mut goal.notes));
-        let mut summary = Summary {
-            requests: opened.requests(),
-            ..Summary::of(&opened.target, plan, lineage.digest.clone())
+        let summary = Summary::of(&opened.target, plan, lineage.digest.clone());
+        let summary = Summary { requests: opened.requests(), status: summary.status.min(at_best), ..summary };
+        let mut outcome = match &result {
+            Ok(()) => Outcome::new(summary, Course::Completed),
+            Err(error) => {
+                let summary = Summary { status: Standing::Failed, error: Some(error.to_string()), ..summary };
+                Outcome::new(summary, Course::after(error))
+            }
         };
-        if let Err(error) = result {
-            (summary.status, summary.error) = (Standing::Failed, Some(error.to_string()));
-        }
+
         // These wait for something that no event will tell of, so the next pass has to list again.
         let has_orphans = plan.notes.iter().any(|it| it.note_type == NoteType::Orphaned);
-        if (has_orphans && opened.seller.policy.prune && !goal.policy.prune)
+        if result.is_err()
+            || (has_orphans && opened.seller.policy.prune && !goal.policy.prune)
             || plan.changes.iter().any(|it| it.is_held(Until::SandboxAccepts))
         {
             watch.listed_at = None;
         }
+        watch.retry_at = setbacks.as_ref().and_then(Setbacks::next_retry);
+        let ancestor = lineage.ancestor_of(outcome.summary.digest.as_ref());
+        save(*occasion, opened.lock.as_deref(), &mut outcome, Some((ancestor, watch))).await;
+
         let reviewed = request.keep_reviewed.then(|| Reviewed {
             target: opened.target.clone(),
             digest: lineage.digest.clone(),
             owner: opened.seller.owner.clone(),
             policy: goal.policy.clone(),
-            desired: std::mem::take(&mut goal.desired),
+            desired: Arc::unwrap_or_clone(std::mem::take(&mut goal.desired)),
             sandbox: goal.sandbox.take(),
             basis: Some(lineage.basis),
             flags: Some(Flags { prune: request.prune == Some(true), adopt: request.adopt == Some(true) }),
         });
-        let ancestor = lineage.ancestor_of(summary.digest.as_ref());
-        let summary = save(opened.engine, summary, Some(ancestor), Some(watch), request).await;
         let approved_by = lineage.approval(&request.approvals).cloned();
-        Outcome { reviewed, approved_by, was_listed: true, ..summary.into() }
+        Outcome { reviewed, approved_by, retry_at: watch.retry_at, ..outcome }
     }
 }
 
-/// A pass that was stopped before it had a plan says nothing about the target, and is not recorded.
+/// Records the outcome as the target's status, if it tells that. `listed` has the earlier digest and the watch.
 async fn save(
-    engine: &Engine,
-    mut summary: Summary,
-    ancestor: Option<&Digest>,
-    watch: Option<&Watch>,
-    request: &Request,
-) -> Summary {
-    if request.mode != Mode::Plan
-        && !(request.control.stop.is_cancelled() && summary.digest.is_none())
-        && let Err(error) = engine.state.save_pass(&summary, ancestor, watch).await
-    {
-        summary.status = Standing::Failed;
-        summary.error.get_or_insert(error.to_string());
+    occasion: Occasion<'_>,
+    lock: Option<&dyn Fence>,
+    outcome: &mut Outcome,
+    listed: Option<(&Digest, &Watch)>,
+) {
+    let Occasion { engine, request, .. } = occasion;
+    let was_cut_short = request.control.stop.is_cancelled() && listed.is_none();
+    let Some(lock) = lock.filter(|_| outcome.course.is_conclusive() && !was_cut_short) else { return };
+    let (ancestor, watch) = listed.unzip();
+    let saved = match lock.permit().await {
+        Ok(_) => engine.state.save_pass(&outcome.summary, ancestor, watch).await.map_err(Error::from),
+        Err(_) => Err(Stop::LockLost.into()),
+    };
+    if let Err(error) = saved {
+        (outcome.summary.status, outcome.course) = (Standing::Failed, Course::after(&error));
+        outcome.summary.error.get_or_insert(error.to_string());
     }
-    summary
 }

@@ -4,6 +4,7 @@
 //! together, and only those that are certainly absent are sent again.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use futures_util::StreamExt;
@@ -11,23 +12,27 @@ use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::FuturesUnordered;
 
 use super::account::Opened;
-use super::conclude::Step;
+use super::clearance::Clearance;
+use super::conclude::{Conclusion, Step};
 use super::settle::settle;
 use super::write::{Job, Writer};
 use super::{Engine, Reviewed, Stop};
-use crate::plan::{Ending, Note, Outcome, Plan, Reference};
+use crate::plan::{Ending, Outcome, Plan, Reference};
 use crate::provider::http::finishing;
 use crate::provider::{Error, Failure};
-use crate::state::{Batch, Intent};
+use crate::state::{Batch, Intent, Watch};
 
 /// More than a host lets through at once, so that journalling one write overlaps with sending another.
 const WIDTH: usize = 32;
 /// How often one create is sent, with a settle time after each.
 const SENDS: u8 = 5;
 
+/// `watch` is stored before the first write, and stands if the pass never ends.
 pub(super) async fn apply(
     opened: &Opened<'_>,
     plan: &mut Plan,
+    clearance: Arc<Clearance>,
+    watch: &Watch,
     saved: Option<&Reviewed>,
 ) -> Result<(), super::Error> {
     let Engine { state, progress, tuning, .. } = opened.engine;
@@ -38,18 +43,19 @@ pub(super) async fn apply(
             None => batch.forget(&key),
         };
     }
-    let planned = plan.changes.iter().filter(|change| change.is_planned()).count();
-    if planned == 0 {
-        return Ok(batch.commit(state).await?);
+    let (mut stop, planned) = (None, plan.changes.iter().filter(|change| change.is_planned()).count());
+    if planned > 0 {
+        opened.commit(batch.note_write(None)).await?;
+        state.unsettle(&opened.target, Some(&Watch { listed_at: None, ..watch.clone() })).await?;
+        progress.started.fetch_add(planned as u64, Relaxed);
+        let writer =
+            Writer { opened, clearance: clearance.clone(), claimed: plan.ids.values().cloned().collect() };
+        stop = Run::new(&writer, plan).finish().await;
+        let followed = saved.map(|saved| saved.followed_up_to(plan.digest(&opened.target)));
+        batch.note_write(followed).trim_history(tuning.history_limit);
     }
-    batch.note_write(None).commit(state).await?;
-
-    progress.started.fetch_add(planned as u64, Relaxed);
-    let writer = Writer { opened, claimed: plan.ids.values().cloned().collect() };
-    let stop = Run::new(&writer, plan).finish().await;
-    let followed = saved.map(|saved| saved.followed_up_to(plan.digest(&opened.target)));
-    batch.note_write(followed).trim_history(tuning.history_limit).commit(state).await?;
-    stop.map_or(Ok(()), |stop| Err(stop.into()))
+    opened.commit(&mut batch).await?;
+    stop.or(clearance.outdated()).map_or(Ok(()), |stop| Err(stop.into()))
 }
 
 struct Run<'a> {
@@ -84,6 +90,7 @@ impl<'a> Run<'a> {
         loop {
             while self.in_flight.len() < WIDTH
                 && self.stop.is_none()
+                && !self.writer.clearance.is_over()
                 && let Some(at) = self.ready.pop_front()
             {
                 match self.writer.opened.provider.session().is_stopping() {
@@ -92,9 +99,8 @@ impl<'a> Run<'a> {
                 }
             }
             match self.in_flight.next().await {
-                Some((at, Step::Ended(job, notes))) => self.end(at, job, notes),
+                Some((at, Step::Ended(conclusion))) => self.end(at, conclusion),
                 Some((at, Step::InDoubt(job, error))) => self.in_doubt.push((at, job, error)),
-                Some((_, Step::Stopped(stop))) => self.stop = Some(stop),
                 None if self.in_doubt.is_empty() => break,
                 None => self.resolve_doubts().await,
             }
@@ -109,7 +115,7 @@ impl<'a> Run<'a> {
             if self.plan.changes[at].is_planned() {
                 let reason = match self.plan.blocker(at) {
                     Some(it) => format!("needs {}, which was {}", it.key, describe(it.outcome())),
-                    None => "not sent: the process is stopping".into(),
+                    None => "not sent: writing stopped before its turn".into(),
                 };
                 self.plan.changes[at].ending = Some(Ending::Skipped(reason));
                 self.writer.opened.engine.progress.finished.fetch_add(1, Relaxed);
@@ -152,8 +158,12 @@ impl<'a> Run<'a> {
         self.in_flight.push(async move { (at, writer.attempt(job).await) }.boxed());
     }
 
-    fn end(&mut self, at: usize, job: Job, notes: Vec<Note>) {
+    fn end(&mut self, at: usize, Conclusion { job, notes, stop }: Conclusion) {
+        self.stop = stop.or(self.stop.take());
         let change = job.change;
+        if change.is_planned() {
+            return;
+        }
         let target = &self.writer.opened.target;
         tracing::info!(%target, object = change.key.to_string(), action = %change.action(), outcome = %change.outcome(), "change");
         if change.outcome() == Outcome::Applied {
@@ -201,7 +211,7 @@ impl<'a> Run<'a> {
                     ),
                 )),
             };
-            self.in_flight.push(async move { (at, writer.conclude(job, result).await) }.boxed());
+            self.in_flight.push(async move { (at, Step::Ended(writer.conclude(job, result).await)) }.boxed());
         }
     }
 }

@@ -6,47 +6,57 @@ use super::Stop;
 use super::account::Opened;
 use super::write::{Job, Writer};
 use crate::plan::{ChangeSummary, Ending, Note, NoteType, Outcome, Presence, Record, Remote, Reply, Until};
-use crate::provider::http::finishing;
+use crate::provider::http::{finishing, provided};
 use crate::provider::{Error, Failure};
 use crate::state::Batch;
 
 pub(super) enum Step {
-    /// The change with its outcome, which has been recorded.
-    Ended(Job, Vec<Note>),
+    Ended(Conclusion),
     /// A create that has to be looked for.
     InDoubt(Job, Error),
-    /// It was not sent, and nothing else will be.
-    Stopped(Stop),
+}
+
+pub(super) struct Conclusion {
+    /// Its change has its outcome, unless it was stopped before it was sent.
+    pub job: Job,
+    pub notes: Vec<Note>,
+    /// Why nothing else is to be sent.
+    pub stop: Option<Stop>,
 }
 
 impl Writer<'_> {
     pub async fn attempt(&self, mut job: Job) -> Step {
-        let error = match self.perform(&mut job).await {
+        let ticket = self.clearance.ticket(&job.change);
+        let result = match ticket.begin().await {
+            Ok(()) => provided(ticket, self.perform(&mut job)).await,
+            Err(error) => Err(Error { message: format!("not sent: {error}"), ..error }),
+        };
+        let error = match result {
             Err(error) if job.change.creates() => error,
-            result => return self.conclude(job, result).await,
+            result => return Step::Ended(self.conclude(job, result).await),
         };
         let holder = match &error.failure {
             Failure::Taken { holder: Some(id) } => {
                 self.opened.provider.fetch(job.change.key.kind, id).await.ok().flatten()
             }
             Failure::Taken { holder: None } | Failure::Unknown => None,
-            _ => return self.conclude(job, Err(error)).await,
+            _ => return Step::Ended(self.conclude(job, Err(error)).await),
         };
         let is_ours = |it: &Remote| {
             job.change.desired().is_some_and(|desired| desired.is(it, &self.opened.seller.owner))
         };
         match holder {
             Some(holder) if is_ours(&holder) && !self.claimed.contains(&holder.id) => {
-                self.conclude(job, Ok(holder)).await
+                Step::Ended(self.conclude(job, Ok(holder)).await)
             }
-            Some(_) => self.conclude(job, Err(error)).await,
+            Some(_) => Step::Ended(self.conclude(job, Err(error)).await),
             None => Step::InDoubt(job, error),
         }
     }
 
     /// Records how the change ended. For a create, the record and the end of its intent are one transaction.
-    pub async fn conclude(&self, mut job: Job, mut result: Result<Remote, Error>) -> Step {
-        let Opened { engine, target, provider, .. } = self.opened;
+    pub async fn conclude(&self, mut job: Job, mut result: Result<Remote, Error>) -> Conclusion {
+        let Opened { engine, target, .. } = self.opened;
         // What a create ran into may be our own object, archived and missing from the lists.
         if let (Ok(found), Some(desired)) = (&result, job.change.desired())
             && job.change.creates()
@@ -55,9 +65,9 @@ impl Writer<'_> {
             result = self.restore(&job, desired, found).await;
         }
         let (key, mut batch, mut notes) = (job.change.key.clone(), Batch::new(target), Vec::new());
-        // Once the lock is lost, an intent under this key may be the new holder's.
+        self.clearance.note(&job.change, result.as_ref().err());
         let is_settled = result.as_ref().err().is_none_or(|it| !it.may_have_been_stored());
-        if job.change.creates() && is_settled && (result.is_ok() || provider.session().may_write().await) {
+        if job.change.creates() && is_settled {
             batch.close_intent(&key);
         }
         if let (true, Err(error)) = (job.has_retired, &mut result) {
@@ -76,22 +86,32 @@ impl Writer<'_> {
                 job.change.hold(Until::Resolved, message);
             }
             Err(Error { failure: Failure::Stopped, .. }) => {
-                stop = Some(if provider.session().may_write().await {
-                    Stop::Interrupted
-                } else {
-                    Stop::LockLost
-                })
+                stop = Some(self.opened.require_lock().await.err().unwrap_or(Stop::Interrupted))
+            }
+            Err(Error { failure: Failure::Outdated, message, .. }) => {
+                job.change.ending = Some(Ending::Skipped(message))
             }
             Err(error) => job.change.ending = Some(Ending::Failed(error.message)),
         }
         if matches!(job.change.outcome(), Outcome::Applied | Outcome::Failed) {
             batch.log(&ChangeSummary::from(&job.change));
         }
-        if let Err(error) = batch.commit(&engine.state).await {
-            let reason = format!("was {}, but that could not be recorded: {error}", job.change.outcome());
-            job.change.ending = Some(Ending::Failed(reason));
+        match self.opened.commit(&mut batch).await {
+            Ok(()) => {}
+            // The next holder finds a create by its intent, but would never learn of an edit.
+            Err(super::Error::Stopped(lost))
+                if job.change.outcome() == Outcome::Applied && !job.change.creates() =>
+            {
+                let _ = Batch::new(target).log(&ChangeSummary::from(&job.change)).commit(&engine.state).await;
+                stop = Some(lost);
+            }
+            Err(super::Error::Stopped(lost)) => stop = Some(lost),
+            Err(error) => {
+                let reason = format!("was {}, but that could not be recorded: {error}", job.change.outcome());
+                job.change.ending = Some(Ending::Failed(reason));
+            }
         }
-        stop.map_or(Step::Ended(job, notes), Step::Stopped)
+        Conclusion { job, notes, stop }
     }
 
     /// Takes back a change that was applied.
@@ -99,10 +119,11 @@ impl Writer<'_> {
         let id = job.change.id.as_ref().ok_or("it has no id")?;
         let now = self.opened.provider.fetch(job.change.key.kind, id).await.map_err(|error| error.message)?;
         let change = now.and_then(|now| job.change.reversed(now)).ok_or("it has been replaced")?;
-        match self.attempt(Job { change, ..job }).await {
-            Step::Ended(Job { change, .. }, _) => change.reason().map_or(Ok(()), Err),
-            Step::InDoubt(_, error) => Err(error.message),
-            Step::Stopped(stop) => Err(stop.to_string()),
+        let mut job = Job { change, ..job };
+        let result = self.perform(&mut job).await;
+        match self.conclude(job, result).await {
+            Conclusion { stop: Some(stop), .. } => Err(stop.to_string()),
+            Conclusion { job, .. } => job.change.reason().map_or(Ok(()), Err),
         }
     }
 

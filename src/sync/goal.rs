@@ -1,5 +1,7 @@
 //! What each of a seller's accounts is to hold.
 
+use std::sync::Arc;
+
 use super::{Access, Engine, Error, Request, SavedPlan, Seller};
 use crate::catalog::{Catalog, Environment, ProviderName, Target};
 use crate::plan::{Desired, LivePolicy, Note, Policy, Records};
@@ -10,25 +12,24 @@ pub(super) struct Goal {
     pub policy: Policy,
     /// Today's, where `policy` is that of a saved plan.
     pub present_policy: Option<Policy>,
-    pub desired: Vec<Desired>,
+    pub desired: Arc<Vec<Desired>>,
     pub notes: Vec<Note>,
     /// For a live account behind the gate: what its sandbox is to hold.
     pub sandbox: Option<Vec<Desired>>,
 }
 
-pub(super) type Goals<'a> = Vec<(&'a Access, Result<Goal, Error>)>;
-
-/// From the saved plan if there is one, and otherwise from the catalog.
-pub(super) async fn goals<'a>(engine: &Engine, seller: &'a Seller, request: &Request) -> Goals<'a> {
-    let chosen: Vec<_> = seller.accounts.iter().filter(|it| request.includes(it)).collect();
+/// One for each account: from the saved plan if there is one, and otherwise from the catalog.
+pub(super) async fn goals(
+    engine: &Engine,
+    seller: &Seller,
+    chosen: &[&Access],
+    request: &Request,
+) -> Vec<Result<Goal, Error>> {
     let mut goals = Vec::new();
     if let Some(saved) = &request.reviewed {
         for access in chosen {
-            goals.extend(saved_goal(engine, seller, access, saved).await.transpose().map(|it| (access, it)));
+            goals.push(saved_goal(engine, seller, access, saved).await);
         }
-        return goals;
-    }
-    if chosen.is_empty() {
         return goals;
     }
     let for_all = seller.load_catalog().await;
@@ -41,13 +42,10 @@ pub(super) async fn goals<'a>(engine: &Engine, seller: &'a Seller, request: &Req
             _ => None,
         };
         for &access in accounts {
-            goals.push((
-                access,
-                match for_one.as_ref().unwrap_or(&for_all) {
-                    Ok(loaded) => goal(engine, seller, access, loaded, request).await,
-                    Err(problems) => Err(Error::Refused(problems.to_string())),
-                },
-            ));
+            goals.push(match for_one.as_ref().unwrap_or(&for_all) {
+                Ok(loaded) => goal(engine, seller, access, loaded, request).await,
+                Err(problems) => Err(Error::Refused(problems.to_string())),
+            });
         }
     }
     goals
@@ -71,17 +69,17 @@ async fn goal(
         Some(sandbox) => Some(fit(engine, &loaded.catalog, &sandbox).await?.desired),
         None => None,
     };
-    Ok(Goal { policy, present_policy: None, desired, notes, sandbox })
+    Ok(Goal { policy, present_policy: None, desired: desired.into(), notes, sandbox })
 }
 
-/// `None` if the plan does not have this account.
 async fn saved_goal(
     engine: &Engine,
     seller: &Seller,
     access: &Access,
     saved: &SavedPlan,
-) -> Result<Option<Goal>, Error> {
-    let Some(reviewed) = saved.get(&seller.target(access)) else { return Ok(None) };
+) -> Result<Goal, Error> {
+    let absent = || Error::Refused("the saved plan does not have this account".into());
+    let reviewed = saved.get(&seller.target(access)).ok_or_else(absent)?;
     if reviewed.owner != seller.owner {
         return Err(Error::Refused(format!(
             "the plan was made for the owner `{}`; plan again",
@@ -92,13 +90,13 @@ async fn saved_goal(
     // A gate that the plan did not foresee asks of sandbox whatever the plan knows that it is to hold.
     let unforeseen = gating_sandbox(engine, seller, access, &present).await?;
     let unforeseen = unforeseen.map(|sandbox| &saved.get(&sandbox).unwrap_or(reviewed).desired);
-    Ok(Some(Goal {
+    Ok(Goal {
         policy: reviewed.policy.clone(),
         present_policy: Some(present),
-        desired: reviewed.desired.clone(),
+        desired: reviewed.desired.clone().into(),
         notes: Vec::new(),
         sandbox: reviewed.sandbox.as_ref().or(unforeseen).cloned(),
-    }))
+    })
 }
 
 /// One that the state knows counts even without its key, which may have gone missing by accident.

@@ -4,6 +4,7 @@ mod account;
 mod account_pass;
 mod apply;
 mod approval;
+mod clearance;
 mod conclude;
 mod doctor;
 mod goal;
@@ -11,12 +12,15 @@ mod ids;
 mod import;
 mod pass;
 mod read;
+mod recheck;
 mod request;
 mod reviewed;
 mod roster;
 mod secret;
 mod seller;
+mod setbacks;
 mod settle;
+mod sweep;
 mod watch;
 mod write;
 
@@ -25,21 +29,22 @@ use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use tokio::time::Instant;
 
 pub use account::api_key;
 pub use doctor::examine;
 pub use ids::{ids_in_account, recorded_ids};
 pub use import::Import;
-pub use request::{Mode, Outcome, Request};
+pub use request::{Course, Mode, Outcome, Request};
 pub use reviewed::{Reviewed, SavedPlan};
 pub use roster::{DatabaseRoster, Roster, Sellers};
 pub use secret::Secret;
 pub use seller::{Access, CatalogSource, Seller};
-pub use watch::Shortcut;
+pub use watch::{Need, Shortcut};
 
-use crate::provider::http::{Fence, Grant, Ledger};
-use crate::provider::{self, Providers};
-use crate::state::{self, Booking, Lock, State};
+use crate::provider::http::{Fence, Ledger};
+use crate::provider::{self, Failure, Providers};
+use crate::state::{self, Lock, State};
 
 pub struct Engine {
     pub state: Arc<State>,
@@ -82,18 +87,27 @@ pub enum Error {
 }
 
 /// Why writing ended before the plan did.
-#[derive(Clone, Copy, Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum Stop {
     #[error("interrupted; what was sent is recorded, and the next apply does the rest")]
     Interrupted,
     #[error("the lock on this account was lost, so writing stopped; apply again to finish")]
     LockLost,
+    #[error("{0}, so writing stopped; apply again to finish")]
+    Outdated(String),
 }
 
 impl Engine {
-    pub fn new(state: Arc<State>, options: provider::Options, roster: Roster, tuning: Tuning) -> Self {
+    /// `is_shared` says that a daemon is serving several sellers on this state.
+    pub fn new(
+        state: Arc<State>,
+        options: provider::Options,
+        roster: Roster,
+        tuning: Tuning,
+        is_shared: bool,
+    ) -> Self {
         Self {
-            providers: Providers::new(options, state.clone()),
+            providers: Providers::new(options, state.clone(), is_shared),
             state,
             roster,
             tuning,
@@ -106,17 +120,16 @@ impl Engine {
 
 #[async_trait]
 impl Ledger for State {
-    async fn reserve(
-        &self,
-        host: &str,
-        wanted: u32,
-        ceiling: u32,
-        window: Duration,
-    ) -> Result<Grant, String> {
-        Ok(match self.book(host, wanted, ceiling, window).await.map_err(|error| error.to_string())? {
-            Booking::Granted(requests) => Grant::Requests(requests),
-            Booking::Wait(wait) => Grant::Wait(wait),
-        })
+    async fn book(&self, host: &str, requests: u32, ceiling: u32, window: Duration) -> Result<bool, String> {
+        State::book(self, host, requests, ceiling, window).await.map_err(|error| error.to_string())
+    }
+
+    async fn bookings(&self, host: &str) -> Result<Vec<(Duration, u32)>, String> {
+        State::bookings(self, host).await.map_err(|error| error.to_string())
+    }
+
+    async fn pause_left(&self, host: &str, longest: Duration) -> Result<Option<Duration>, String> {
+        State::pause_left(self, host, longest).await.map_err(|error| error.to_string())
     }
 
     async fn pause(&self, host: &str, duration: Duration) -> Result<(), String> {
@@ -126,7 +139,9 @@ impl Ledger for State {
 
 #[async_trait]
 impl Fence for Lock {
-    async fn holds(&self) -> bool {
-        self.is_held().await
+    async fn permit(&self) -> Result<Instant, provider::Error> {
+        self.prove()
+            .await
+            .ok_or_else(|| provider::Error::new(Failure::Stopped, "the lock on this account was lost"))
     }
 }

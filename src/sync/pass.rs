@@ -1,80 +1,83 @@
 //! One seller's pass: what each account is to hold, and the order in which they are locked, read and written.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use futures_util::StreamExt;
 use futures_util::future::join_all;
 
-use super::account::introduce;
-use super::account_pass::{AccountPass, lock};
-use super::goal::{Goals, goals};
-use super::{Engine, Outcome, Request, Seller};
+use super::account_pass::{AccountPass, Locked, Occasion};
+use super::goal::{Goal, goals};
+use super::{Access, Engine, Error, Mode, Outcome, Request, Seller, Stop};
 use crate::catalog::ProviderName;
 use crate::state::LockError;
 
-impl Engine {
-    /// Every seller, several at a time.
-    pub async fn sweep(self: &Arc<Self>, sellers: &[Seller], request: &Request) -> Vec<Outcome> {
-        let introductions = introduce(self, sellers, request).await;
-        let passes = sellers.iter().cloned().map(|seller| {
-            let (engine, request) = (self.clone(), request.clone());
-            tokio::spawn(async move { engine.pass(&seller, &request).await })
-        });
-        let mut passes = futures_util::stream::iter(passes).buffer_unordered(self.tuning.workers);
-        let mut outcomes = Vec::new();
-        while let Some(pass) = passes.next().await {
-            outcomes.extend(pass.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic())));
-        }
-        for Outcome { summary, .. } in &mut outcomes {
-            summary.requests += introductions.get(&summary.target()).unwrap_or(&0);
-        }
-        outcomes
-    }
+type Part<'a> = (&'a Access, Locked, Result<Goal, Error>);
 
+impl Engine {
     /// Never fails as a whole: each target has an outcome of its own.
-    pub async fn pass(&self, seller: &Seller, request: &Request) -> Vec<Outcome> {
-        let mut goals = goals(self, seller, request).await;
-        if request.shortcut.as_ref().is_some_and(|it| it.source_stamp != seller.source_stamp()) {
-            let reason = "the catalog changed while it was read";
-            return goals.iter().map(|(it, _)| Outcome::busy(&seller.target(it), reason)).collect();
+    pub async fn pass(self: &Arc<Self>, seller: &Seller, request: &Request) -> Vec<Outcome> {
+        let accounts: Vec<_> = seller.accounts.iter().filter(|it| request.includes(seller, it)).collect();
+        let locks = self.lock_all(seller, &accounts, request).await;
+        let targets = accounts.iter().map(|it| seller.target(it));
+        // Before the catalog is read, which for a large one is the costly part of trying again.
+        if locks.iter().all(Result::is_err) {
+            return targets
+                .zip(locks)
+                .filter_map(|(it, lock)| Some(Outcome::failed(&it, lock.err()?.into(), 0)))
+                .collect();
         }
+
+        let occasion = Occasion { engine: self, seller, request, stamp: seller.source_stamp() };
+        let goals = goals(self, seller, &accounts, request).await;
+        if request.shortcut.as_ref().is_some_and(|it| it.source_stamp != seller.source_stamp()) {
+            let stop = Stop::Outdated("the catalog changed while it was read".into());
+            return targets.map(|it| Outcome::failed(&it, stop.clone().into(), 0)).collect();
+        }
+        let mut parts: Vec<_> =
+            accounts.into_iter().zip(locks).zip(goals).map(|((a, b), c)| (a, b, c)).collect();
         let by_provider = ProviderName::ALL.iter().map(|&provider| {
-            let goals = goals.extract_if(.., |(it, _)| it.provider == provider).collect();
-            self.pass_on_provider(seller, goals, request)
+            pass_on_provider(occasion, parts.extract_if(.., |(it, ..)| it.provider == provider).collect())
         });
         join_all(by_provider).await.into_iter().flatten().collect()
     }
 
-    /// Both environments are read at once. Then sandbox is written, and then live.
-    async fn pass_on_provider(&self, seller: &Seller, goals: Goals<'_>, request: &Request) -> Vec<Outcome> {
-        let (mut beginnings, mut holder) = (Vec::new(), None);
-        for (access, goal) in goals {
-            // Sandbox first, and live only after it, so that two processes never end up with one each.
-            let lock = match holder.clone() {
-                Some(holder) => Err(LockError::Held(holder)),
-                None => lock(self, &seller.target(access), request).await,
-            };
-            if let Err(LockError::Held(by)) = &lock {
-                holder = Some(by.clone());
+    /// Sandbox first, and live only after it, so that two processes never end up with one each.
+    async fn lock_all(&self, seller: &Seller, accounts: &[&Access], request: &Request) -> Vec<Locked> {
+        // The daemon has other sellers to get on with, and comes back.
+        let patience = if request.shortcut.is_some() { Duration::ZERO } else { self.tuning.lock_wait };
+        let mut locks = Vec::new();
+        for accounts in accounts.chunk_by(|a, b| a.provider == b.provider) {
+            for (position, access) in accounts.iter().enumerate() {
+                locks.push(match locks.last().filter(|_| position > 0) {
+                    _ if request.mode == Mode::Plan => Ok(None),
+                    Some(Err(LockError::Held(holder))) => Err(LockError::Held(holder.clone())),
+                    _ => self.state.lock(&seller.target(access).to_string(), patience).await.map(Some),
+                });
             }
-            beginnings.push(AccountPass::begin(self, seller, access, goal, lock, request));
         }
-        let passes = join_all(beginnings).await;
-        // Sandbox and live were reviewed together, so they stand or fall together.
-        let departure = passes.iter().flatten().find_map(AccountPass::departure);
-
-        let (mut outcomes, mut sandbox_plan) = (Vec::new(), None);
-        for pass in passes {
-            outcomes.push(match (pass, &departure) {
-                (Err(outcome), _) => *outcome,
-                (Ok(pass), Some(departure)) => pass.abandon(departure),
-                (Ok(pass), None) => {
-                    let (outcome, plan) = pass.finish(sandbox_plan.as_ref()).await;
-                    sandbox_plan = Some(plan);
-                    outcome
-                }
-            });
-        }
-        outcomes
+        locks
     }
+}
+
+/// Both environments are read at once. Then sandbox is written, and then live.
+async fn pass_on_provider(occasion: Occasion<'_>, parts: Vec<Part<'_>>) -> Vec<Outcome> {
+    let beginnings =
+        parts.into_iter().map(|(access, lock, goal)| AccountPass::begin(occasion, access, goal, lock));
+    let passes = join_all(beginnings).await;
+    // Sandbox and live were reviewed together, so they stand or fall together.
+    let departure = passes.iter().flatten().find_map(AccountPass::departure);
+
+    let (mut outcomes, mut sandbox_plan) = (Vec::new(), None);
+    for pass in passes {
+        outcomes.push(match (pass, &departure) {
+            (Err(outcome), _) => *outcome,
+            (Ok(pass), Some(departure)) => pass.abandon(departure),
+            (Ok(pass), None) => {
+                let (outcome, plan) = pass.finish(sandbox_plan.as_ref()).await;
+                sandbox_plan = Some(plan);
+                outcome
+            }
+        });
+    }
+    outcomes
 }

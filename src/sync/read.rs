@@ -77,7 +77,7 @@ impl Opened<'_> {
             }
             objects.push(remote);
         }
-        Ok(batch.commit(&self.engine.state).await?)
+        self.commit(&mut batch).await
     }
 
     /// What a dry run says in place of recovering.

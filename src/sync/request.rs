@@ -2,10 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{Access, Reviewed, SavedPlan, Shortcut};
+use chrono::{DateTime, Utc};
+
+use super::{Access, Error, Reviewed, SavedPlan, Seller, Shortcut, Stop};
 use crate::catalog::{Scope, Target};
 use crate::plan::{Digest, Summary};
 use crate::provider::http::Control;
+use crate::provider::{self, Failure};
+use crate::state::LockError;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Mode {
@@ -36,31 +40,72 @@ pub struct Request {
 }
 
 impl Request {
-    pub(super) fn includes(&self, access: &Access) -> bool {
+    pub(super) fn includes(&self, seller: &Seller, access: &Access) -> bool {
         let has = |scope: &Scope| scope.includes(access.provider, access.environment);
-        has(&self.scope) && !self.except.iter().any(has)
+        has(&self.scope)
+            && !self.except.iter().any(has)
+            && self.reviewed.as_ref().is_none_or(|saved| saved.get(&seller.target(access)).is_some())
     }
 }
 
 /// How one target came out.
 pub struct Outcome {
     pub summary: Summary,
+    pub course: Course,
+    /// When a write that is resting is due again.
+    pub retry_at: Option<DateTime<Utc>>,
     pub reviewed: Option<Reviewed>,
     pub approved_by: Option<Digest>,
-    /// False where the summary is that of an earlier pass, or the account could not be read.
-    pub was_listed: bool,
-    /// Nothing was tried, for a reason that will pass: another process is at work, or the catalog is in flux.
-    pub is_busy: bool,
 }
 
-impl Outcome {
-    pub(super) fn busy(target: &Target, reason: &str) -> Self {
-        Self { is_busy: true, ..Summary::failed(target, reason.into()).into() }
+/// How far a pass got with an account.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Course {
+    /// To its end, though single changes may have failed.
+    Completed,
+    /// Nothing suggested a listing, and the summary is that of an earlier pass.
+    Unmoved,
+    /// The account as a whole failed.
+    Failed,
+    /// It failed because the provider could not be reached, or did not work.
+    Unreachable,
+    /// Another process has the lock.
+    Locked,
+    /// The source has changed since it was read.
+    Outdated,
+}
+
+impl Course {
+    pub(super) fn after(error: &Error) -> Self {
+        match error {
+            Error::Provider(provider::Error { failure: Failure::Unknown | Failure::NotSent, .. }) => {
+                Self::Unreachable
+            }
+            Error::Lock(LockError::Held(_)) | Error::Stopped(Stop::LockLost) => Self::Locked,
+            Error::Stopped(Stop::Outdated(_)) => Self::Outdated,
+            Error::Provider(_)
+            | Error::State(_)
+            | Error::Lock(LockError::State(_))
+            | Error::Stopped(Stop::Interrupted)
+            | Error::Refused(_) => Self::Failed,
+        }
+    }
+
+    /// Whether the summary tells how the account is. Otherwise it takes another pass to know.
+    pub fn is_conclusive(self) -> bool {
+        match self {
+            Self::Completed | Self::Unmoved | Self::Failed | Self::Unreachable => true,
+            Self::Locked | Self::Outdated => false,
+        }
     }
 }
 
-impl From<Summary> for Outcome {
-    fn from(summary: Summary) -> Self {
-        Self { summary, reviewed: None, approved_by: None, was_listed: false, is_busy: false }
+impl Outcome {
+    pub(super) fn new(summary: Summary, course: Course) -> Self {
+        Self { summary, course, retry_at: None, reviewed: None, approved_by: None }
+    }
+
+    pub(super) fn failed(target: &Target, error: Error, requests: u32) -> Self {
+        Self::new(Summary { requests, ..Summary::failed(target, error.to_string()) }, Course::after(&error))
     }
 }

@@ -1,21 +1,29 @@
 //! Who the sellers are: those in the settings, and those in the platform's database.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use tokio::sync::oneshot;
+
 use super::{Access, CatalogSource, Secret, Seller};
-use crate::catalog::{Environment, ProviderName, Selection};
+use crate::catalog::{Environment, ProviderName};
 use crate::plan::Policy;
-use crate::source::{Database, DatabaseError, SellerRows};
+use crate::source::{Database, DatabaseError, SellerRows, Wanted};
+
+type Found = Result<Option<Seller>, DatabaseError>;
 
 pub struct Roster {
     pub listed: Vec<Seller>,
     pub database: Option<DatabaseRoster>,
+    /// Those who wait for `find`, and the turn to read for them all.
+    seekers: Mutex<Vec<(String, oneshot::Sender<Found>)>>,
+    reading: tokio::sync::Mutex<()>,
 }
 
 /// What every seller in the database has in common.
 pub struct DatabaseRoster {
     pub database: Database,
+    pub url: Secret,
     pub owner: String,
     pub policy: Policy,
     pub settle: Duration,
@@ -31,17 +39,26 @@ pub struct Sellers {
 }
 
 impl Roster {
-    pub async fn load(&self, selection: &Selection) -> Sellers {
-        let mut found: Vec<_> =
-            self.listed.iter().filter(|it| selection.includes_seller(&it.id)).cloned().collect();
+    pub fn new(listed: Vec<Seller>, database: Option<DatabaseRoster>) -> Self {
+        Self { listed, database, seekers: Mutex::default(), reading: Default::default() }
+    }
+
+    /// Whether it has, or could come to have, sellers that compete for the rate budget.
+    pub fn has_many(&self) -> bool {
+        self.listed.len() > 1 || self.database.is_some()
+    }
+
+    pub async fn load(&self, wanted: Wanted<'_>) -> Sellers {
+        let is_wanted = |seller: &&Seller| wanted.ids.is_empty() || wanted.ids.contains(&seller.id);
+        let mut found: Vec<_> = self.listed.iter().filter(is_wanted).cloned().collect();
         let mut failure = None;
         if let Some(roster) = &self.database {
             let listed = found.len();
-            let rows = roster.database.read(selection.only_seller()).await.unwrap_or_else(|error| {
+            let rows = roster.read(wanted).await.unwrap_or_else(|error| {
                 failure = Some(error);
                 Vec::new()
             });
-            for rows in rows.into_iter().filter(|rows| selection.includes_seller(rows.id())) {
+            for rows in rows {
                 match found[..listed].iter_mut().find(|it| it.id == rows.id()).map(|twin| &mut twin.catalog) {
                     None => found.push(roster.seller(rows)),
                     Some(catalog) => {
@@ -56,12 +73,33 @@ impl Roster {
         Sellers { found, failure }
     }
 
-    /// Reads one seller alone. One from the settings is there even while the database is not.
-    pub async fn find(&self, id: &str) -> Result<Option<Seller>, DatabaseError> {
-        let Sellers { mut found, failure } = self.load(&Selection::seller(id)).await;
-        match (found.pop(), failure) {
-            (None, Some(error)) => Err(error),
-            (seller, _) => Ok(seller),
+    /// From a read that begins after this call. One from the settings is there even while the database is not.
+    ///
+    /// All who ask while a read is under way share the next, so the database sees one connection however busy we are.
+    pub async fn find(&self, id: &str) -> Found {
+        let seekers = || self.seekers.lock().unwrap_or_else(PoisonError::into_inner);
+        loop {
+            let (reply, mut answer) = oneshot::channel();
+            seekers().push((id.into(), reply));
+            let _turn = tokio::select! {
+                biased;
+                // With no answer, whoever was reading has been cancelled.
+                found = &mut answer => if let Ok(found) = found { return found } else { continue },
+                turn = self.reading.lock() => turn,
+            };
+            let (ids, replies): (Vec<_>, Vec<_>) = std::mem::take(&mut *seekers()).into_iter().unzip();
+            if !ids.is_empty() {
+                let Sellers { found, failure } = self.load(Wanted { ids: &ids, except: None }).await;
+                for (id, reply) in ids.iter().zip(replies) {
+                    let _ = reply.send(match (found.binary_search_by(|it| it.id.cmp(id)), &failure) {
+                        (Err(_), Some(error)) => Err(error.clone()),
+                        (position, _) => Ok(position.ok().map(|at| found[at].clone())),
+                    });
+                }
+            }
+            if let Ok(found) = answer.await {
+                return found;
+            }
         }
     }
 }
@@ -70,6 +108,18 @@ impl DatabaseRoster {
     /// The column that holds a secret, such as `paddle_live_api_key`.
     pub fn column(provider: ProviderName, environment: Environment, secret: &str) -> String {
         format!("{provider}_{environment}_{secret}")
+    }
+
+    /// The URL may have been rotated. A command may issue new credentials, and so is run again only after a failure.
+    async fn read(&self, wanted: Wanted<'_>) -> Result<Vec<SellerRows>, DatabaseError> {
+        let renew = async || self.url.reveal().await.map_or(Ok(false), |url| self.database.set_url(url));
+        if matches!(self.url, Secret::File(_)) {
+            renew().await?;
+        }
+        match self.database.read(wanted).await {
+            Err(error) if !error.is_migration() && renew().await? => self.database.read(wanted).await,
+            result => result,
+        }
     }
 
     fn seller(&self, rows: SellerRows) -> Seller {

@@ -85,7 +85,7 @@ impl Seller {
 
     /// A table that was dropped or renamed must not read as a catalog from which everything was removed.
     pub(super) fn refuse_lost_table(&self, plan: &Plan) -> Result<(), String> {
-        let CatalogSource::Rows(rows) = &self.catalog else { return Ok(()) };
+        let Some(rows) = self.rows() else { return Ok(()) };
         let pruned = plan.changes.iter().filter(|it| it.is_prune());
         let pruned = pruned.map(|it| it.desired().and_then(|it| it.orphan.as_ref()).unwrap_or(&it.key).kind);
         let orphaned =
@@ -96,6 +96,18 @@ impl Seller {
                  restore the table, or set `source.queries.{kind}s` to a query, or to \"\" for none"
             ))
         })
+    }
+
+    /// The same on every replica that has read the same rows.
+    pub(super) fn rows_fingerprint(&self) -> Option<u64> {
+        self.rows().map(SellerRows::fingerprint)
+    }
+
+    pub fn rows(&self) -> Option<&SellerRows> {
+        match &self.catalog {
+            CatalogSource::Rows(rows) => Some(rows),
+            CatalogSource::Files(..) | CatalogSource::Ambiguous(_) => None,
+        }
     }
 
     /// Changes whenever the catalog does, or a key that is kept in its rows or in a file.

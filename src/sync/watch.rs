@@ -2,45 +2,58 @@
 //!
 //! Events are hints: they can only cause a listing, and one is made at `full_scan_every` whatever they say.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use sha2::{Digest, Sha256};
 
 use super::account::Opened;
-use super::{Access, Error, Mode, Request};
+use super::setbacks::{LONGEST_REST, Retry, Setbacks};
+use super::{Access, Error, Mode, Request, Stop};
 use crate::catalog::{ProviderName, Scope};
-use crate::plan::{Desired, Presence, Remote, Standing, Summary, differences, our_share, resolve_references};
+use crate::plan::{Desired, Presence, Remote, Standing, differences, our_share, resolve_references};
 use crate::provider::Event;
-use crate::state::Watch;
+use crate::state::{LastPass, Watch};
 
 /// How long a replica gives way to a newer catalog, while it waits for its own copy. A ConfigMap takes up to two.
 const CATCH_UP: TimeDelta = TimeDelta::minutes(5);
 /// Beyond this many pages of events, listing the account is the cheaper way to know.
 const EVENT_PAGES: usize = 3;
 
+/// When a pass has reason to ask the provider anything. Each includes those before it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Need {
+    /// Another process has written: if it did not finish, or had other rows than we have.
+    FollowUp,
+    /// If the catalog, the policy or the key is not the one that was last listed with.
+    IfEdited,
+    /// A tick: unless a replica has checked the account since then.
+    DueSince(DateTime<Utc>),
+    #[default]
+    Now,
+}
+
 #[derive(Clone, Debug)]
 pub struct Shortcut {
     pub full_scan_every: Duration,
     /// The accounts to list in any case.
     pub force: Option<Scope>,
+    /// A caller has asked for this pass, so writes that are resting are tried too.
+    pub is_requested: bool,
     /// What webhooks have said, and of which account.
     pub hints: Vec<(Scope, Event)>,
-    /// A target that was checked since then, by any replica, is left alone.
-    pub due_since: Option<DateTime<Utc>>,
+    pub need: Need,
     /// The version of the catalog that was found to be stable, and when this process first saw it.
     pub source_stamp: u64,
     pub source_seen_at: DateTime<Utc>,
 }
 
 pub(super) enum Lookout {
-    /// With the summary of the last listing, which still stands.
-    Quiet(Box<Summary>),
-    /// Another replica has applied a catalog that it got later than we got ours.
-    Outdated,
+    /// With the last listing, which still stands.
+    Quiet(Box<LastPass>),
     /// With the watch to store once the listing has been acted on.
-    List(Watch),
+    List(Watch, Retry),
 }
 
 impl Opened<'_> {
@@ -51,20 +64,25 @@ impl Opened<'_> {
         request: &Request,
     ) -> Result<Lookout, Error> {
         let (target, now) = (&self.target, Utc::now());
-        let Some(shortcut) = &request.shortcut else { return Ok(Lookout::List(Watch::default())) };
+        let rows = self.seller.rows_fingerprint().filter(|_| request.reviewed.is_none());
+        let Some(shortcut) = &request.shortcut else {
+            return Ok(Lookout::List(Watch { rows, ..Watch::default() }, Retry::All));
+        };
         let last = self.engine.state.last_pass(target).await?;
         let mut watch = last.as_ref().map(|last| last.watch.clone()).unwrap_or_default();
+        let mut last = last.filter(|last| !last.is_unsettled);
+        if let Some(last) = last.take_if(|_| shortcut.need == Need::FollowUp && watch.rows == rows) {
+            return Ok(Lookout::Quiet(Box::new(last)));
+        }
 
         let inputs = Some(inputs_digest(self, desired, request.mode));
         let same_inputs = watch.inputs == inputs;
         // A dry run can undo nothing, and so neither gives way nor makes others do so.
         let seen_at = Some(shortcut.source_seen_at).filter(|_| request.mode == Mode::Apply);
-        let is_behind = seen_at
-            .zip(watch.source_seen_at)
-            .is_some_and(|(ours, theirs)| ours < theirs && (now - theirs).abs() < CATCH_UP);
-        if is_behind && !same_inputs {
-            return Ok(Lookout::Outdated);
+        if !same_inputs && self.is_behind(&watch, seen_at).await {
+            return Err(Stop::Outdated("another process has applied a newer catalog".into()).into());
         }
+        watch.rows = rows;
 
         let is_fresh = |at: Option<DateTime<Utc>>| {
             at.and_then(|at| (now - at).to_std().ok()).is_some_and(|age| age < shortcut.full_scan_every)
@@ -78,15 +96,16 @@ impl Opened<'_> {
         let hints =
             shortcut.hints.iter().filter(|(scope, _)| concerns_us(scope)).map(|(_, event)| event).collect();
 
-        if let Some(last) = last.filter(|last| may_skip && last.summary.status != Standing::Failed)
-            && self.are_echoes(hints).await?
+        if let Some(last) = last.filter(|last| may_skip && !has_retry_due(last, now))
+            && self.tell_nothing_new(hints).await?
         {
-            if shortcut.due_since.is_some_and(|due| last.checked_at >= Some(due)) {
-                return Ok(Lookout::Quiet(Box::new(last.summary)));
+            if last.checked_at.is_some_and(|at| shortcut.need <= Need::DueSince(at)) {
+                return Ok(Lookout::Quiet(Box::new(last)));
             }
             if is_told || self.events_are_quiet(&mut watch).await? {
+                self.require_lock().await?;
                 self.engine.state.save_quiet_pass(target, &watch).await?;
-                return Ok(Lookout::Quiet(Box::new(last.summary)));
+                return Ok(Lookout::Quiet(Box::new(last)));
             }
         }
         // Before the listing, so that nothing can happen unseen between the two.
@@ -96,8 +115,29 @@ impl Opened<'_> {
                 Err(error) => tracing::warn!(%target, %error, "cannot read events"),
             }
         }
+        let retry = match (shortcut.is_requested, same_inputs) {
+            (true, _) => Retry::All,
+            (false, false) => Retry::Failures,
+            (false, true) => Retry::WhenDue,
+        };
         let source_seen_at = seen_at.max(watch.source_seen_at.filter(|_| same_inputs));
-        Ok(Lookout::List(Watch { inputs, listed_at: Some(now), source_seen_at, ..watch }))
+        Ok(Lookout::List(Watch { inputs, listed_at: Some(now), source_seen_at, ..watch }, retry))
+    }
+
+    /// Whether the other catalog that the account was last given is the newer one.
+    async fn is_behind(&self, watch: &Watch, seen_at: Option<DateTime<Utc>>) -> bool {
+        match self.seller.rows_fingerprint() {
+            // A database can be asked.
+            Some(ours) if watch.rows.is_some_and(|theirs| theirs != ours) => {
+                let fresh = self.engine.roster.find(&self.seller.id).await;
+                !fresh.is_ok_and(|fresh| fresh.is_some_and(|it| it.rows_fingerprint() == Some(ours)))
+            }
+            Some(_) => false,
+            // Each replica has its own copy of the files.
+            None => seen_at
+                .zip(watch.source_seen_at)
+                .is_some_and(|(ours, theirs)| ours < theirs && (Utc::now() - theirs).abs() < CATCH_UP),
+        }
     }
 
     /// Moves the cursor on, or drops it where the events cannot be followed.
@@ -113,21 +153,22 @@ impl Opened<'_> {
             cursor = page.cursor;
             if !page.has_more {
                 watch.cursor = Some(cursor);
-                return self.are_echoes(latest.values().collect()).await;
+                return self.tell_nothing_new(latest.values().collect()).await;
             }
         }
         watch.asked_at = None;
         Ok(false)
     }
 
-    /// Whether each event shows an object just as we last left it, and so tells nothing new.
-    async fn are_echoes(&self, events: Vec<&Event>) -> Result<bool, Error> {
+    /// Whether each event shows an object just as we last left it, or one that we are leaving to another writer for now.
+    async fn tell_nothing_new(&self, events: Vec<&Event>) -> Result<bool, Error> {
         if events.is_empty() {
             return Ok(true);
         }
         let records = self.engine.state.records(&self.target).await?;
         let by_id: HashMap<_, _> = records.iter().map(|(key, record)| (&record.id, (key, record))).collect();
-        let rules = self.translator();
+        let (rules, setbacks) = (self.translator(), Setbacks::load(self, Retry::WhenDue).await?);
+        let fought_over: HashSet<_> = setbacks.fights().map(|(key, _)| key).collect();
         let is_echo = |remote: &Remote| {
             let (key, record) = by_id.get(&remote.id)?;
             let applied = record.applied.as_ref()?.content()?;
@@ -136,13 +177,19 @@ impl Opened<'_> {
             let is_marked =
                 remote.identity.is_some() || remote.marked_by(&record.owner).as_ref() == Some(key);
             let same_status = applied.active == (remote.presence != Presence::Archived);
-            Some(
-                is_marked
-                    && same_status
-                    && differences(rules, key.kind, &applied.fields, &actual, None).is_empty(),
-            )
+            let is_same = differences(rules, key.kind, &applied.fields, &actual, None).is_empty();
+            Some((is_marked && same_status && is_same) || fought_over.contains(key))
         };
         Ok(events.into_iter().all(|event| event.0.as_ref().and_then(is_echo) == Some(true)))
+    }
+}
+
+/// A failed pass stands only while its failures are single writes that are resting.
+fn has_retry_due(last: &LastPass, now: DateTime<Utc>) -> bool {
+    let is_failed = last.summary.status == Standing::Failed;
+    match last.watch.retry_at {
+        Some(at) => !(now..=now + LONGEST_REST).contains(&at) || (is_failed && last.summary.digest.is_none()),
+        None => is_failed,
     }
 }
 

@@ -1,8 +1,10 @@
 //! Makes one change at the provider.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::account::Opened;
+use super::clearance::Clearance;
 use crate::plan::{Change, Desired, Ids, Operation, Presence, Remote, RemoteId, Replacement, Update};
 use crate::provider::http::finishing;
 use crate::provider::{Error, Failure, Write};
@@ -10,6 +12,7 @@ use crate::state::Batch;
 
 pub(super) struct Writer<'a> {
     pub opened: &'a Opened<'a>,
+    pub clearance: Arc<Clearance>,
     /// The objects that the plan knew of. None of them can be what a create has made.
     pub claimed: HashSet<RemoteId>,
 }
@@ -56,8 +59,8 @@ impl Writer<'_> {
 
     /// The intent is on disk before the request leaves. It is closed by whoever learns the outcome.
     async fn create(&self, job: &Job, desired: &Desired) -> Result<Remote, Error> {
-        let Opened { engine, target, seller, provider, .. } = self.opened;
-        let journalled = Batch::new(target).intend(desired, &seller.owner).commit(&engine.state).await;
+        let Opened { target, seller, provider, .. } = self.opened;
+        let journalled = self.opened.commit(Batch::new(target).intend(desired, &seller.owner)).await;
         journalled.map_err(|error| Error::new(Failure::NotSent, error.to_string()))?;
         provider.create(&job.write(desired)).await
     }

@@ -9,11 +9,12 @@ mod webhooks;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::{DefaultBodyLimit, FromRequestParts, Query, State};
-use axum::http::header::CONTENT_TYPE;
+use axum::body::to_bytes;
+use axum::extract::{FromRequestParts, Query, State};
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use axum::http::request::Parts;
 use axum::http::{StatusCode, Uri};
-use axum::middleware::from_fn_with_state;
+use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
@@ -26,7 +27,6 @@ use crate::state;
 
 /// Readiness waits this long for a first result. A sweep of many sellers takes hours, and is not waited for.
 const FIRST_SYNC: Duration = Duration::from_secs(10);
-const LARGEST_BODY: usize = 1 << 20;
 
 type Shared = State<Arc<Daemon>>;
 
@@ -55,8 +55,24 @@ pub(super) fn router(daemon: Arc<Daemon>) -> Router {
         .merge(reading)
         .merge(acting)
         .fallback(async || Problem(StatusCode::NOT_FOUND, "no such route; /openapi.json lists them".into()))
-        .layer(DefaultBodyLimit::max(LARGEST_BODY))
+        .layer(map_response(as_json))
         .with_state(daemon)
+}
+
+/// Gives the framework's own refusals, which are plain text or empty, the form of ours.
+async fn as_json(response: Response) -> Response {
+    let media = response.headers().get(CONTENT_TYPE).and_then(|it| it.to_str().ok());
+    if response.status().as_u16() < 400 || media.is_some_and(|it| !it.starts_with("text/plain")) {
+        return response;
+    }
+    let (mut head, body) = response.into_parts();
+    let text = to_bytes(body, usize::MAX).await.unwrap_or_default();
+    let message = match String::from_utf8_lossy(&text) {
+        text if text.is_empty() => head.status.canonical_reason().unwrap_or_default().to_lowercase(),
+        text => text.into(),
+    };
+    [CONTENT_TYPE, CONTENT_LENGTH].into_iter().for_each(|name| drop(head.headers.remove(name)));
+    (head.headers, Problem(head.status, message)).into_response()
 }
 
 /// A query string in which a blank value counts as absent, as forms send them.
@@ -76,7 +92,7 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Parameters<T> {
 }
 
 /// An error reply: `{"error": "…"}`.
-struct Problem(StatusCode, String);
+pub(super) struct Problem(pub StatusCode, pub String);
 
 impl Problem {
     fn no_seller(id: &str) -> Self {
@@ -111,8 +127,10 @@ async fn readiness(State(daemon): Shared) -> Result<&'static str, Problem> {
     let state = tokio::time::timeout(Duration::from_secs(3), daemon.engine.state.ping()).await;
     match () {
         () if daemon.stop.is_cancelled() => Err(Problem::unavailable("stopping")),
-        () if !matches!(state, Ok(Ok(()))) => Err(Problem::unavailable("the state cannot be read")),
-        () if daemon.sources.database_up() != Some(true) && daemon.sources.ids().is_empty() => {
+        () if !matches!(state, Ok(Ok(()))) => {
+            Err(Problem::unavailable("the state cannot be written to; the log says why"))
+        }
+        () if !daemon.sources.is_up() && daemon.sources.ids().is_empty() => {
             Err(Problem::unavailable("the sellers have not been read yet"))
         }
         () if daemon.started.elapsed() < FIRST_SYNC

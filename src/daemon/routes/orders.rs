@@ -35,7 +35,7 @@ pub(super) async fn place(
 impl Daemon {
     async fn bill(&self, id: &str, order: &Order, instructions: Instructions) -> Result<Answer, Problem> {
         let _in_flight = self.orders_in_flight.read().await;
-        let seller = self.refresh(id, None).await?.ok_or_else(|| Problem::no_seller(id))?;
+        let seller = self.read_afresh(id, None).await?;
         let environment = (instructions.environment)
             .ok_or_else(|| bad_request("say where to bill, with `environment`: sandbox or live".into()))?;
         order.check_provider(instructions.provider).map_err(bad_request)?;

@@ -12,15 +12,17 @@ use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tokio::sync::oneshot;
+use tokio::time::timeout;
 
 use super::{Daemon, Parameters, Problem, Shared};
 use crate::catalog::{Environment, ProviderName, Scope, Selection, Target};
-use crate::daemon::Work;
+use crate::daemon::work::{Reason, Work};
 use crate::plan::{Digest, IdEntry, Standing};
-use crate::sync::{Outcome, recorded_ids};
+use crate::sync::{Outcome, Seller, recorded_ids};
 
 /// After this a waiting caller is told that its sync is still queued.
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
+const LONGEST_READ: Duration = Duration::from_secs(15);
 
 #[derive(Deserialize)]
 pub(super) struct Search {
@@ -92,9 +94,19 @@ impl Daemon {
         Ok(recorded_ids(&self.engine.state, &self.engine.providers.options, selection).await?)
     }
 
-    fn selection_of(&self, id: &str, scope: Scope) -> Result<Selection, Problem> {
-        self.sources.get(id).ok_or_else(|| Problem::no_seller(id))?;
+    /// Another replica may have synced a seller that this one has not come across yet.
+    async fn selection_of(&self, id: &str, scope: Scope) -> Result<Selection, Problem> {
+        if self.sources.get(id).is_none() {
+            self.read_afresh(id, None).await?;
+        }
         Ok(Selection { sellers: vec![id.into()], scope })
+    }
+
+    pub(super) async fn read_afresh(&self, id: &str, work: Option<Work>) -> Result<Arc<Seller>, Problem> {
+        let found = timeout(LONGEST_READ, self.refresh(id, work)).await;
+        found
+            .map_err(|_| Problem::unavailable("the source database does not answer"))??
+            .ok_or_else(|| Problem::no_seller(id))
     }
 
     /// Reads the seller afresh and has all its accounts listed. `None` if that takes too long to wait for.
@@ -105,12 +117,17 @@ impl Daemon {
         wait: bool,
     ) -> Result<Option<Arc<Vec<Outcome>>>, Problem> {
         let (waiter, outcomes) = oneshot::channel();
-        let work = Work { force: Some(Scope::default()), approvals, waiters: vec![waiter], ..Work::urgent() };
-        self.refresh(id, Some(work)).await?.ok_or_else(|| Problem::no_seller(id))?;
+        let reason = if wait { self.queue.reason_to_await(id) } else { Reason::Edit };
+        let (force, waiters) = (Some(Scope::default()), vec![waiter]);
+        self.read_afresh(
+            id,
+            Some(Work { reason, force, is_requested: true, approvals, waiters, ..Work::default() }),
+        )
+        .await?;
         if !wait {
             return Ok(None);
         }
-        match self.stop.run_until_cancelled(tokio::time::timeout(LONGEST_WAIT, outcomes)).await {
+        match self.stop.run_until_cancelled(timeout(LONGEST_WAIT, outcomes)).await {
             Some(Ok(Ok(outcomes))) => Ok(Some(outcomes)),
             Some(Err(_too_long)) => Ok(None),
             Some(Ok(Err(_))) | None => Err(Problem::unavailable("the sync was cut short; ask again")),
@@ -138,7 +155,7 @@ pub(super) async fn show(
     State(daemon): Shared,
     Path(id): Path<String>,
 ) -> Result<impl IntoResponse, Problem> {
-    let targets = daemon.engine.state.last_passes(&daemon.selection_of(&id, Scope::default())?).await?;
+    let targets = daemon.engine.state.last_passes(&daemon.selection_of(&id, Scope::default()).await?).await?;
     let status = targets.iter().map(|pass| pass.summary.status).min();
     Ok(Json(json!({ "version": 1, "id": id, "status": status, "targets": targets })))
 }
@@ -155,7 +172,7 @@ pub(super) async fn ids(
     Parameters(only): Parameters<Narrowing>,
 ) -> Result<Json<Vec<IdEntry>>, Problem> {
     let selection =
-        daemon.selection_of(&id, Scope { provider: only.provider, environment: only.environment })?;
+        daemon.selection_of(&id, Scope { provider: only.provider, environment: only.environment }).await?;
     Ok(Json(daemon.ids(&selection).await?))
 }
 

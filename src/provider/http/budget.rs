@@ -10,29 +10,28 @@ use async_trait::async_trait;
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::{Control, Meter};
+use super::Meter;
+use super::priority::{ALLOWANCE, Ceiling, Priority, Urgency, WINDOW};
 use crate::provider::{Error, Failure};
 
-/// A minute, plus the time that a request may take from its grant to the server's door.
-const WINDOW: Duration = Duration::from_millis(61_500);
-/// An unused grant lapses well inside that margin.
+/// No provider locks a caller out for longer; a larger `Retry-After` is a fault.
+pub(super) const LONGEST_PAUSE: Duration = Duration::from_secs(15 * 60);
+/// An unused grant lapses well inside the window's margin.
 const LEASE: Duration = Duration::from_millis(400);
-/// Background work that has waited this long stops giving way, so that it cannot starve.
-const PATIENCE: Duration = Duration::from_secs(150);
+/// A routine request that has waited this long stops giving way to edits, so that it cannot starve.
+const PATIENCE: Duration = Duration::from_secs(90);
 
 #[async_trait]
 pub trait Ledger: Send + Sync {
-    /// Books up to `wanted` requests, so that no `window` holds more than `ceiling`.
-    async fn reserve(&self, host: &str, wanted: u32, ceiling: u32, window: Duration)
-    -> Result<Grant, String>;
+    /// False if the host is paused, or if the last `window` would then hold more than `ceiling`.
+    async fn book(&self, host: &str, requests: u32, ceiling: u32, window: Duration) -> Result<bool, String>;
+
+    /// How long ago each was made, and for how many requests. Newest first.
+    async fn bookings(&self, host: &str) -> Result<Vec<(Duration, u32)>, String>;
 
     async fn pause(&self, host: &str, duration: Duration) -> Result<(), String>;
-}
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Grant {
-    Requests(u32),
-    Wait(Duration),
+    async fn pause_left(&self, host: &str, longest: Duration) -> Result<Option<Duration>, String>;
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -44,11 +43,15 @@ pub struct Limits {
 pub struct Budget {
     host: Arc<str>,
     limit: u32,
+    /// Whether other sellers' saves may come at any moment, and must find room.
+    is_shared: bool,
     ledger: Arc<dyn Ledger>,
     pub(super) meter: Arc<Meter>,
     in_flight: Semaphore,
-    urgent: Line,
-    routine: Line,
+    /// Fewer, so that slow replies to other work cannot keep a waiting caller out.
+    in_flight_unawaited: Semaphore,
+    /// By [`Priority`].
+    lines: [Line; 3],
     paused_until: Mutex<Instant>,
 }
 
@@ -65,51 +68,90 @@ struct Lease {
     ends: Instant,
 }
 
-impl Line {
-    fn new() -> Self {
-        Self { first: Lease { size: 0, left: 0, ends: Instant::now() }.into(), length: AtomicU32::new(0) }
+/// One account's requests. They join a line one at a time, so accounts take turns however many each has.
+#[derive(Default)]
+pub struct Backlog {
+    /// How many were admitted with each priority.
+    first: tokio::sync::Mutex<[u32; 3]>,
+    length: AtomicU32,
+}
+
+/// The right to have one request in flight.
+pub struct Slot<'a> {
+    _permits: (Option<SemaphorePermit<'a>>, SemaphorePermit<'a>),
+}
+
+struct Counted<'a>(&'a AtomicU32);
+
+impl<'a> Counted<'a> {
+    fn among(length: &'a AtomicU32) -> Self {
+        length.fetch_add(1, Relaxed);
+        Self(length)
     }
 }
 
-struct InLine<'a>(&'a AtomicU32);
-
-impl Drop for InLine<'_> {
+impl Drop for Counted<'_> {
     fn drop(&mut self) {
         self.0.fetch_sub(1, Relaxed);
     }
 }
 
 impl Budget {
-    pub fn new(host: &str, limits: Limits, ledger: Arc<dyn Ledger>, meter: Arc<Meter>) -> Self {
+    pub fn new(
+        host: &str,
+        limits: Limits,
+        is_shared: bool,
+        ledger: Arc<dyn Ledger>,
+        meter: Arc<Meter>,
+    ) -> Self {
+        let (concurrency, now) = (limits.concurrency as usize, Instant::now());
+        let line = |_| Line { first: Lease { size: 0, left: 0, ends: now }.into(), length: 0.into() };
         Self {
             host: host.into(),
             limit: limits.requests_per_minute,
+            is_shared,
             ledger,
             meter,
-            in_flight: Semaphore::new(limits.concurrency as usize),
-            urgent: Line::new(),
-            routine: Line::new(),
-            paused_until: Mutex::new(Instant::now()),
+            in_flight: Semaphore::new(concurrency),
+            in_flight_unawaited: Semaphore::new(concurrency - if is_shared { concurrency / 4 } else { 0 }),
+            lines: std::array::from_fn(line),
+            paused_until: Mutex::new(now),
         }
     }
 
     /// Waits for the right to send one request now.
-    pub async fn admit(&self, control: &Control) -> Result<SemaphorePermit<'_>, Error> {
-        if let Some(hurry) = &control.routine_until {
-            // Routine work leaves a tenth of the window free, so that an edit need not wait for the next.
-            let headroom = (self.limit / 10).max(8).min(self.limit / 2);
+    pub async fn admit(&self, backlog: &Backlog, urgency: &Urgency) -> Result<Slot<'_>, Error> {
+        let _counted = Counted::among(&backlog.length);
+        let (mut admitted, mut asked, mut floor) =
+            (backlog.first.lock().await, urgency.watch(), Priority::Routine);
+        loop {
+            let highest = *asked.borrow_and_update();
+            let left = |priority: Priority| match self.is_shared && priority != Priority::Routine {
+                true => ALLOWANCE.saturating_sub(admitted[priority as usize]),
+                false => u32::MAX,
+            };
+            let granted = Priority::HIGHEST_FIRST.into_iter().find(|&it| it <= highest && left(it) > 0);
+            let priority = granted.unwrap_or(floor).max(floor);
+            if priority < highest {
+                urgency.note_large();
+            }
+            let left = left(priority);
+            let behind = || backlog.length.load(Relaxed).min(left).saturating_sub(1);
             tokio::select! {
                 biased;
-                () = hurry.cancelled() => {}
-                admitted = self.queue(&self.routine, self.limit - headroom) => return admitted,
-                () = sleep(PATIENCE) => {}
+                slot = self.queue(priority, behind) => {
+                    admitted[priority as usize] += 1;
+                    return slot;
+                }
+                _ = asked.changed() => {}
+                () = sleep(PATIENCE), if priority == Priority::Routine => floor = Priority::Edit,
             }
         }
-        self.queue(&self.urgent, self.limit).await
     }
 
     /// Holds back every request to this host, from every process on the same state.
     pub async fn pause(&self, duration: Duration) {
+        let duration = duration.min(LONGEST_PAUSE);
         {
             let mut until = self.paused_until();
             *until = (Instant::now() + duration).max(*until);
@@ -123,142 +165,66 @@ impl Budget {
         self.paused_until.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    async fn queue(&self, line: &Line, ceiling: u32) -> Result<SemaphorePermit<'_>, Error> {
-        line.length.fetch_add(1, Relaxed);
-        let _in_line = InLine(&line.length);
+    /// `behind` counts the same account's requests that will follow this one into the line.
+    async fn queue(&self, priority: Priority, behind: impl Fn() -> u32) -> Result<Slot<'_>, Error> {
+        let (line, ceiling) =
+            (&self.lines[priority as usize], Ceiling::of(priority, self.limit, self.is_shared));
+        let scarcer = (priority != Priority::Awaited).then_some(&self.in_flight_unawaited);
+        let _counted = Counted::among(&line.length);
         let mut lease = line.first.lock().await;
         loop {
-            let slot = self.in_flight.acquire().await.map_err(|_| Error::new(Failure::Stopped, "stopped"))?;
+            let closed = |_| Error::new(Failure::Stopped, "stopped");
+            let scarce = match scarcer {
+                Some(slots) => Some(slots.acquire().await.map_err(closed)?),
+                None => None,
+            };
+            let slot = Slot { _permits: (scarce, self.in_flight.acquire().await.map_err(closed)?) };
             let (now, paused_until) = (Instant::now(), *self.paused_until());
-            let resume = if paused_until > now {
-                paused_until
+            let wait = if paused_until > now {
+                paused_until - now
             } else if lease.left > 0 && lease.ends > now {
                 lease.left -= 1;
                 return Ok(slot);
             } else {
                 // Let the rest of a burst join the line, so that one booking serves them all.
                 tokio::task::yield_now().await;
-                let ready = line.length.load(Relaxed).min(self.in_flight.available_permits() as u32 + 1);
+                let free = scarcer.unwrap_or(&self.in_flight).available_permits() as u32 + 1;
+                let ready = (line.length.load(Relaxed) + behind()).min(free);
                 // Under a very high limit, a line that uses up its leases gets ever larger ones, and so spares the ledger.
                 let grown = if lease.ends > now { (lease.size * 2).min(self.limit / 1000) } else { 0 };
                 match self.reserve(ready.max(grown), ceiling).await? {
-                    Grant::Requests(left) => {
+                    Ok(left) => {
                         *lease = Lease { size: left, left, ends: Instant::now() + LEASE };
                         continue;
                     }
-                    Grant::Wait(wait) => Instant::now() + wait,
+                    Err(wait) => wait,
                 }
             };
             drop(slot);
-            if resume > now + Duration::from_secs(2) {
-                tracing::info!(
-                    host = &*self.host,
-                    seconds = (resume - now).as_secs(),
-                    "waiting for the rate limit"
-                );
-            }
-            self.meter.budget_waits.fetch_add(1, Relaxed);
-            self.meter.wait_until(resume);
-            sleep_until(resume).await;
+            self.meter.note_wait(&self.host, wait);
+            sleep_until(Instant::now() + wait).await;
         }
     }
 
-    /// In a task of its own, because the caller may be cancelled and a transaction must not be.
-    async fn reserve(&self, wanted: u32, ceiling: u32) -> Result<Grant, Error> {
+    /// Books up to `wanted` requests, or says how long to wait.
+    async fn reserve(&self, wanted: u32, ceiling: Ceiling) -> Result<Result<u32, Duration>, Error> {
         let (ledger, host) = (self.ledger.clone(), self.host.clone());
-        let booking = tokio::spawn(async move { ledger.reserve(&host, wanted, ceiling, WINDOW).await });
-        let grant = booking.await.unwrap_or_else(|panic| Err(panic.to_string()));
+        // In a task of its own, because the caller may be cancelled and a transaction must not be.
+        let booking = tokio::spawn(async move {
+            if ledger.book(&host, wanted, ceiling.at_once, WINDOW).await? {
+                return Ok(Ok(wanted));
+            }
+            if let Some(left) = ledger.pause_left(&host, LONGEST_PAUSE).await? {
+                return Ok(Err(left));
+            }
+            Ok(match ceiling.room(&ledger.bookings(&host).await?).map(|room| room.min(wanted)) {
+                Ok(room) if ledger.book(&host, room, ceiling.in_all, WINDOW).await? => Ok(room),
+                // Another process was quicker.
+                Ok(_) => Err(Duration::from_millis(5)),
+                Err(wait) => Err(wait),
+            })
+        });
+        let grant: Result<_, String> = booking.await.unwrap_or_else(|panic| Err(panic.to_string()));
         grant.map_err(|error| Error::new(Failure::NotSent, format!("cannot book the request: {error}")))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use futures_util::future::join_all;
-    use tokio_util::sync::CancellationToken;
-
-    use super::*;
-
-    #[derive(Default)]
-    struct Memory(Mutex<Vec<Instant>>);
-
-    #[async_trait]
-    impl Ledger for Memory {
-        async fn reserve(
-            &self,
-            _: &str,
-            wanted: u32,
-            ceiling: u32,
-            window: Duration,
-        ) -> Result<Grant, String> {
-            let (mut booked, now) = (self.0.lock().unwrap(), Instant::now());
-            booked.retain(|at| *at + window > now);
-            let granted = wanted.min(ceiling.saturating_sub(booked.len() as u32));
-            booked.extend(std::iter::repeat_n(now, granted as usize));
-            Ok(if granted > 0 { Grant::Requests(granted) } else { Grant::Wait(booked[0] + window - now) })
-        }
-
-        async fn pause(&self, _: &str, _: Duration) -> Result<(), String> {
-            Ok(())
-        }
-    }
-
-    fn budget() -> Budget {
-        let limits = Limits { requests_per_minute: 200, concurrency: 16 };
-        Budget::new("host", limits, Arc::new(Memory::default()), Arc::default())
-    }
-
-    /// When each of `count` requests of 100 ms was let through.
-    async fn send(budget: &Budget, count: usize, control: &Control) -> Vec<Duration> {
-        let start = Instant::now();
-        let request = || async {
-            let _slot = budget.admit(control).await.unwrap();
-            let sent = start.elapsed();
-            sleep(Duration::from_millis(100)).await;
-            sent
-        };
-        let mut times = join_all((0..count).map(|_| request())).await;
-        times.sort();
-        times
-    }
-
-    #[tokio::test(start_paused = true)]
-    async fn work_that_fits_is_not_paced() {
-        assert_eq!(send(&budget(), 200, &Control::default()).await[199], Duration::from_millis(1200));
-    }
-
-    #[tokio::test(start_paused = true)]
-    async fn long_work_stays_within_the_limit_and_uses_nearly_all_of_it() {
-        let times = send(&budget(), 4001, &Control::default()).await;
-        assert!(times.windows(201).all(|run| run[200] - run[0] > Duration::from_secs(60)));
-        assert!(times[4000].as_secs() * 95 <= 20 * 60 * 100, "{:?}", times[4000]);
-    }
-
-    #[tokio::test(start_paused = true)]
-    async fn a_sweep_leaves_room_for_an_edit() {
-        let (budget, routine) =
-            (budget(), Control { routine_until: Some(CancellationToken::new()), ..Control::default() });
-        let edit = async {
-            sleep(Duration::from_secs(10)).await;
-            send(&budget, 8, &Control::default()).await
-        };
-        let (sweep, edit) = tokio::join!(send(&budget, 300, &routine), edit);
-        assert_eq!(edit[7], Duration::ZERO);
-        assert!(sweep[299] > Duration::from_secs(60));
-    }
-
-    #[tokio::test(start_paused = true)]
-    async fn little_work_books_little_however_high_the_limit() {
-        let (ledger, limits) =
-            (Arc::new(Memory::default()), Limits { requests_per_minute: 1_000_000, concurrency: 16 });
-        send(&Budget::new("host", limits, ledger.clone(), Arc::default()), 3, &Control::default()).await;
-        assert_eq!(ledger.0.lock().unwrap().len(), 3);
-    }
-
-    #[tokio::test(start_paused = true)]
-    async fn a_pause_holds_back_every_request() {
-        let budget = budget();
-        budget.pause(Duration::from_secs(60)).await;
-        assert_eq!(send(&budget, 3, &Control::default()).await[0], Duration::from_secs(60));
     }
 }

@@ -1,9 +1,13 @@
 //! The HTTP that all providers share: one rate budget per host, bounded retries, and no key in any message.
 
 mod budget;
+mod perishable;
+mod priority;
 mod session;
+#[cfg(test)]
+mod tests;
 
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -11,8 +15,11 @@ use async_trait::async_trait;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-pub use budget::{Budget, Grant, Ledger, Limits};
-pub use session::{Dialect, Explained, Reply, Request, Session, Verdict, finishing, retry_after};
+pub use budget::{Backlog, Budget, Ledger, Limits};
+pub use priority::{Priority, Urgency};
+pub use session::{Dialect, Explained, Reply, Request, Session, Verdict, finishing, provided, retry_after};
+
+use super::Error;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
@@ -28,15 +35,21 @@ pub struct Timing {
 pub struct Control {
     /// Once cancelled, nothing more is sent. What is in flight finishes.
     pub stop: CancellationToken,
-    /// Set for background work, which gives way to the rest until this is cancelled.
-    pub routine_until: Option<CancellationToken>,
+    pub urgency: Urgency,
     pub fence: Option<Arc<dyn Fence>>,
 }
 
 /// Asked at the last moment before each write.
 #[async_trait]
 pub trait Fence: Send + Sync {
-    async fn holds(&self) -> bool;
+    /// Gives the time by which the write must have left.
+    async fn permit(&self) -> Result<Instant, Error>;
+}
+
+/// Asked before the fence, for the writes that are made [`provided`] that it holds.
+#[async_trait]
+pub trait Precondition: Send + Sync {
+    async fn check(&self) -> Result<(), Error>;
 }
 
 /// Running totals over all hosts, for the progress bar and the metrics.
@@ -45,6 +58,8 @@ pub struct Meter {
     pub requests: AtomicU64,
     pub throttled: AtomicU64,
     pub budget_waits: AtomicU64,
+    /// Set where waits are expected, or are shown in another way. A command otherwise warns of them.
+    pub expects_waits: AtomicBool,
     wait_ends: Mutex<Option<Instant>>,
 }
 
@@ -55,7 +70,13 @@ impl Meter {
             .checked_duration_since(Instant::now())
     }
 
-    fn wait_until(&self, end: Instant) {
-        *self.wait_ends.lock().unwrap_or_else(PoisonError::into_inner) = Some(end);
+    fn note_wait(&self, host: &str, wait: Duration) {
+        self.budget_waits.fetch_add(1, Relaxed);
+        *self.wait_ends.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now() + wait);
+        match (wait.as_secs(), self.expects_waits.load(Relaxed)) {
+            (0 | 1, _) => {}
+            (seconds, true) => tracing::info!(host, seconds, "waiting for the rate limit"),
+            (seconds, false) => tracing::warn!(host, seconds, "waiting for the rate limit"),
+        }
     }
 }

@@ -2,12 +2,12 @@
 
 use std::error::Error as _;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
-use reqwest::{Client, Method, StatusCode};
+use reqwest::{Body, Client, Method, StatusCode};
 use secrecy::{ExposeSecret, SecretString};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -15,11 +15,11 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
-use super::{Budget, Control, Timing};
+use super::budget::{LONGEST_PAUSE, Slot};
+use super::perishable::Perishable;
+use super::{Backlog, Budget, Control, Precondition, Timing};
 use crate::provider::{Error, Failure};
 
-/// No provider locks a caller out for longer; a larger `Retry-After` is a fault.
-const LONGEST_PAUSE: Duration = Duration::from_secs(15 * 60);
 const LARGEST_REPLY: usize = 256 << 20;
 const LONGEST_MESSAGE: usize = 1500;
 
@@ -31,17 +31,36 @@ pub struct Session {
     pub(in crate::provider) control: Control,
     pub(in crate::provider) dialect: Dialect,
     pub(in crate::provider) requests: AtomicU32,
-    /// Endpoints that the provider has switched off. Knocking on would only make that worse.
-    pub(in crate::provider) disabled: Mutex<Vec<(Method, Option<String>, String)>>,
+    pub(in crate::provider) backlog: Backlog,
+    /// Where more requests would only make things worse, and the reply that showed it.
+    pub(in crate::provider) closed: Mutex<Vec<(Closed, String)>>,
+}
+
+#[derive(PartialEq)]
+pub(in crate::provider) enum Closed {
+    /// The provider has switched it off.
+    Endpoint(Method, Option<String>),
+    /// The key no longer opens the account.
+    Writes,
 }
 
 tokio::task_local! {
     static FINISHING: ();
+    static PRECONDITION: Arc<dyn Precondition>;
 }
 
 /// Runs the later requests of a change that has begun. A stop does not hold them back, as half a change is worse.
 pub async fn finishing<T>(requests: impl Future<Output = T>) -> T {
     FINISHING.scope((), requests).await
+}
+
+/// Runs a change whose writes may wait long for the budget, and are to be dropped if no longer wanted by then.
+pub async fn provided<T>(precondition: Arc<dyn Precondition>, requests: impl Future<Output = T>) -> T {
+    PRECONDITION.scope(precondition, requests).await
+}
+
+fn is_finishing() -> bool {
+    FINISHING.try_with(|()| ()).is_ok()
 }
 
 /// What differs between providers.
@@ -63,6 +82,8 @@ pub struct Explained {
 
 pub enum Verdict {
     Final(Failure),
+    /// The key itself is refused, whatever is asked with it.
+    DeadKey,
     /// Nothing was stored, and the same request may pass after this long.
     Busy(Option<Duration>),
     /// The host's rate limit.
@@ -118,6 +139,19 @@ impl Request {
     pub fn repeatable(self) -> Self {
         Self { repeatable: true, ..self }
     }
+
+    fn endpoint(&self) -> Closed {
+        Closed::Endpoint(self.method.clone(), self.path.first().cloned())
+    }
+
+    /// A refused read closes nothing: it ends the pass, or is of a route that we can do without.
+    fn closed_by(&self, verdict: &Verdict) -> Option<Closed> {
+        match verdict {
+            Verdict::Final(Failure::Disabled) => Some(self.endpoint()),
+            Verdict::DeadKey if self.method != Method::GET => Some(Closed::Writes),
+            _ => None,
+        }
+    }
 }
 
 impl Session {
@@ -130,15 +164,22 @@ impl Session {
     }
 
     fn stop(&self) -> CancellationToken {
-        FINISHING.try_with(|()| CancellationToken::new()).unwrap_or_else(|_| self.control.stop.clone())
+        if is_finishing() { CancellationToken::new() } else { self.control.stop.clone() }
     }
 
-    /// Whether the lock on the account is still ours.
-    pub async fn may_write(&self) -> bool {
-        match &self.control.fence {
-            Some(fence) => fence.holds().await,
-            None => true,
-        }
+    fn closed(&self) -> MutexGuard<'_, Vec<(Closed, String)>> {
+        self.closed.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn require_open(&self, request: &Request) -> Result<(), Error> {
+        let applies = |closed: &Closed| match closed {
+            Closed::Endpoint(..) => *closed == request.endpoint(),
+            Closed::Writes => request.method != Method::GET,
+        };
+        let closing =
+            self.closed().iter().find(|(closed, _)| applies(closed)).map(|(_, reply)| reply.clone());
+        closing
+            .map_or(Ok(()), |reply| Err(Error::new(Failure::NotSent, format!("it would fail like {reply}"))))
     }
 
     /// Cut short when the process is stopping, after which the next request says so.
@@ -150,12 +191,6 @@ impl Session {
     ///
     /// A request that is not repeatable goes out again only when it is certain that nothing was stored.
     pub async fn send<T: DeserializeOwned>(&self, request: Request) -> Result<T, Error> {
-        let disabled = || self.disabled.lock().unwrap_or_else(PoisonError::into_inner);
-        let (method, endpoint) = (&request.method, request.path.first());
-        if let Some((.., message)) = disabled().iter().find(|it| (&it.0, it.1.as_ref()) == (method, endpoint))
-        {
-            return Err(Error::new(Failure::NotSent, format!("not sent, after {message}")));
-        }
         let (mut setbacks, mut throttles, mut maybe_stored) = (0, 0, false);
         loop {
             let Explained { verdict, code, message } = match self.attempt(&request).await {
@@ -164,8 +199,10 @@ impl Session {
             };
             let message = self.scrub(&format!("{} /{}: {message}", request.method, request.path.join("/")));
             maybe_stored |= matches!(verdict, Verdict::Broken) && request.method != Method::GET;
+            self.closed().extend(request.closed_by(&verdict).map(|closed| (closed, message.clone())));
             let (failure, tries, wait) = match verdict {
                 Verdict::Final(failure) => (failure, None, None),
+                Verdict::DeadKey => (Failure::Forbidden, None, None),
                 Verdict::Broken if !request.repeatable => (Failure::Unknown, None, None),
                 Verdict::Broken => (Failure::Unknown, Some(&mut setbacks), None),
                 Verdict::Busy(wait) => (Failure::NotSent, Some(&mut setbacks), wait),
@@ -176,9 +213,6 @@ impl Session {
                 *tries
             });
             let Some(tried) = tried.filter(|&tried| tried < self.timing.attempts) else {
-                if failure == Failure::Disabled {
-                    disabled().push((method.clone(), endpoint.cloned(), message.clone()));
-                }
                 // A later refusal says nothing about an earlier attempt that may have gone through.
                 let in_doubt = maybe_stored && request.method == Method::POST;
                 let failure = if in_doubt { Failure::Unknown } else { failure };
@@ -192,30 +226,39 @@ impl Session {
         }
     }
 
+    /// Waits until the request may leave. Gives its slot and, for a fenced write, the time by which it must.
+    async fn clear(&self, request: &Request) -> Result<(Slot<'_>, Option<Instant>), Error> {
+        self.require_open(request)?;
+        let admitted = self.budget.admit(&self.backlog, &self.control.urgency);
+        let admitted = self.stop().run_until_cancelled(admitted).await.filter(|_| !self.is_stopping());
+        let slot = admitted.ok_or_else(stopping)??;
+        self.require_open(request)?;
+        if request.method == Method::GET {
+            return Ok((slot, None));
+        }
+        if let (Ok(precondition), false) = (PRECONDITION.try_with(Arc::clone), is_finishing()) {
+            precondition.check().await?;
+        }
+        match &self.control.fence {
+            Some(fence) => Ok((slot, Some(fence.permit().await?))),
+            None => Ok((slot, None)),
+        }
+    }
+
     async fn attempt<T: DeserializeOwned>(&self, request: &Request) -> Result<T, Explained> {
         let failed = |verdict, message: String| Explained { verdict, code: None, message };
-        let stopped =
-            |message: &str| failed(Verdict::Final(Failure::Stopped), format!("not sent: {message}"));
-
-        let admitted = self.stop().run_until_cancelled(self.budget.admit(&self.control)).await;
-        let slot = match admitted.filter(|_| !self.is_stopping()) {
-            None => return Err(stopped("the process is stopping")),
-            Some(admitted) => {
-                admitted.map_err(|error| failed(Verdict::Final(error.failure), error.message))?
-            }
-        };
-        if request.method != Method::GET && !self.may_write().await {
-            return Err(stopped("the lock on this account was lost"));
-        }
+        let unsent =
+            |error: Error| failed(Verdict::Final(error.failure), format!("not sent: {}", error.message));
+        let (slot, deadline) = self.clear(request).await.map_err(unsent)?;
 
         self.requests.fetch_add(1, Relaxed);
         self.budget.meter.requests.fetch_add(1, Relaxed);
-        let exchange = self.exchange(request);
+        let exchange = self.exchange(request, deadline);
         let reply = match request.method {
             Method::GET => self.stop().run_until_cancelled(exchange).await,
             _ => Some(exchange.await),
         };
-        let reply = reply.ok_or_else(|| stopped("the process is stopping"))??;
+        let reply = reply.ok_or_else(|| unsent(stopping()))??;
         tracing::debug!(method = %request.method, path = self.scrub(&request.path.join("/")), status = reply.status.as_u16());
 
         let explained = (!reply.status.is_success()).then(|| (self.dialect.explain)(&reply));
@@ -228,7 +271,7 @@ impl Session {
         };
         // Before the slot is free, so that no waiting request slips into the lock-out.
         if let Some(pause) = pause {
-            self.budget.pause(pause.min(LONGEST_PAUSE)).await;
+            self.budget.pause(pause).await;
         }
         drop(slot);
 
@@ -240,7 +283,7 @@ impl Session {
         }
     }
 
-    async fn exchange(&self, request: &Request) -> Result<Reply, Explained> {
+    async fn exchange(&self, request: &Request, deadline: Option<Instant>) -> Result<Reply, Explained> {
         let mut url = self.base.clone();
         let segments =
             request.path.iter().map(|it| percent_encoding::utf8_percent_encode(it, RESERVED).to_string());
@@ -252,7 +295,10 @@ impl Session {
             .headers(self.dialect.headers.clone())
             .headers(request.headers.clone());
         if let Some(body) = &request.body {
-            builder = builder.body(body.clone());
+            builder = builder.body(match deadline {
+                Some(deadline) => Body::wrap(Perishable { bytes: body.clone().into(), deadline }),
+                None => body.clone().into(),
+            });
         }
 
         let mut response = builder.send().await.map_err(|error| self.transport(&error))?;
@@ -295,6 +341,10 @@ impl Session {
     }
 }
 
+fn stopping() -> Error {
+    Error::new(Failure::Stopped, "the process is stopping")
+}
+
 /// Everything outside RFC 3986's unreserved set.
 const RESERVED: &percent_encoding::AsciiSet =
     &percent_encoding::NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'~').remove(b'.');
@@ -309,7 +359,8 @@ impl Reply {
         match self.status.as_u16() {
             // Redirects are not followed, since the key would go along.
             300..400 => Verdict::Final(Failure::Disabled),
-            401 | 403 => Verdict::Final(Failure::Forbidden),
+            401 => Verdict::DeadKey,
+            403 => Verdict::Final(Failure::Forbidden),
             404 => Verdict::Final(Failure::NotFound),
             408 => Verdict::Broken,
             400..500 => Verdict::Final(Failure::Refused),

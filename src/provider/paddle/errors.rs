@@ -44,6 +44,7 @@ pub(super) fn explain(reply: &Reply) -> Explained {
         // These count charges on one subscription, and say nothing about the host.
         (429, code) if code.starts_with("subscription_") => Verdict::Final(Failure::Refused),
         (429, _) => Verdict::Throttled(retry_after(reply).unwrap_or(LOCK_OUT)),
+        (403, "invalid_token" | "expired_token") => Verdict::DeadKey,
         (540, _) => Verdict::Final(Failure::Disabled),
         (409, "concurrent_modification") => Verdict::Busy(None),
         // The `detail` of a conflict names the object that holds the code or name.
@@ -80,7 +81,7 @@ fn describe(reply: &Reply, Body { error, meta }: &Body) -> String {
 
 fn advice(code: &str) -> Option<&'static str> {
     Some(match code {
-        "invalid_token" | "authentication_missing" | "authentication_malformed" => {
+        "invalid_token" | "expired_token" | "authentication_missing" | "authentication_malformed" => {
             "If the key is wrong, expired or revoked, make a new one in Paddle under Developer tools > Authentication"
         }
         "forbidden" => {

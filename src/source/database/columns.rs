@@ -28,6 +28,8 @@ pub struct Columns {
     pub signature: [u8; 32],
     /// The index of the column with the seller's id.
     pub seller: usize,
+    /// That of `catalog_version`.
+    pub version: Option<usize>,
     /// The columns that are read, by index.
     pub used: Vec<(usize, Meaning)>,
     pub problems: Vec<(Severity, String)>,
@@ -72,7 +74,8 @@ impl Columns {
             }
         }
         let signature = Sha256::digest(format!("{query} {}", names.join(" "))).into();
-        Ok(Self { query, names, signature, seller, used, problems })
+        let version = names.iter().position(|name| name == "catalog_version");
+        Ok(Self { query, names, signature, seller, version, used, problems })
     }
 }
 

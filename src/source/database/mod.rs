@@ -9,7 +9,8 @@ mod values;
 
 pub use seller::SellerRows;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use schemars::JsonSchema;
@@ -17,19 +18,17 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use sqlx::postgres::PgConnectOptions;
 use sqlx::sqlite::SqliteConnectOptions;
-use tokio::sync::Semaphore;
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::catalog::{Kind, named_enum};
 
-/// The database is someone else's, and may have few connections to spare.
-const MAX_CONNECTIONS: usize = 4;
 const READ_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// One SELECT for each kind of row. Each defaults to the table or view of its name.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Queries {
-    /// Gives `id`, and keys in columns such as `paddle_live_api_key`.
+    /// Gives `id`, and keys in columns such as `paddle_live_api_key`. It may give `catalog_version`.
     pub sellers: Option<String>,
     /// Gives `seller_id` and a product's fields.
     pub products: Option<String>,
@@ -81,6 +80,9 @@ impl Query {
 
     fn failed(&self, error: sqlx::Error) -> DatabaseError {
         let name = self.name;
+        if postgres::is_lock_wait(&error) {
+            return DatabaseError::Locked(name);
+        }
         let advice = match self.is_default {
             false => format!("check `source.queries.{name}`"),
             true => format!("it reads the table or view `{name}` unless `source.queries.{name}` is set"),
@@ -94,7 +96,7 @@ fn cause(error: &sqlx::Error) -> String {
 }
 
 /// The source as a whole could not be read. No variant holds the URL or its password.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum DatabaseError {
     #[error(
         "`source.database` is not a valid URL; write postgres://user:password@host/database \
@@ -109,6 +111,31 @@ pub enum DatabaseError {
     Query { name: QueryName, cause: String },
     #[error("the source database did not give its rows within {} seconds", READ_TIMEOUT.as_secs())]
     Timeout,
+    #[error(
+        "the source query `{0}` reads a table that is locked, as by a migration; try again when that has ended"
+    )]
+    Locked(QueryName),
+    #[error(
+        "the source database's tables were altered while they were read; try again when the migration has ended"
+    )]
+    Altered,
+}
+
+impl DatabaseError {
+    pub fn is_migration(&self) -> bool {
+        matches!(self, Self::Locked(_) | Self::Altered)
+    }
+}
+
+/// Whether the seller with this id is known at this [`SellerRows::version`].
+pub type IsUnmoved<'a> = &'a (dyn Fn(&str, u64) -> bool + Sync);
+
+/// Which sellers a read is to give.
+#[derive(Clone, Copy, Default)]
+pub struct Wanted<'a> {
+    /// All of them, if it is empty.
+    pub ids: &'a [String],
+    pub except: Option<IsUnmoved<'a>>,
 }
 
 enum Server {
@@ -116,23 +143,30 @@ enum Server {
     Sqlite(Box<SqliteConnectOptions>),
 }
 
+impl Server {
+    fn at(url: &SecretString, base_dir: &Path) -> Result<Self, DatabaseError> {
+        let url = url.expose_secret().trim();
+        let server = match url.split_once(':') {
+            Some(("postgres" | "postgresql", _)) => postgres::options(url).map(Box::new).map(Self::Postgres),
+            Some(("sqlite", _)) => sqlite::options(url, base_dir).map(Box::new).map(Self::Sqlite),
+            _ => None,
+        };
+        server.ok_or(DatabaseError::Url)
+    }
+}
+
 pub struct Database {
-    server: Server,
+    /// With the URL that names it.
+    server: Mutex<(SecretString, Arc<Server>)>,
+    base_dir: PathBuf,
     queries: Vec<Query>,
-    connections: Semaphore,
+    /// How long a read keeps trying while a migration is under way.
+    pub patience: Duration,
 }
 
 impl Database {
     /// Does not connect. A relative SQLite path starts at `base_dir`.
     pub fn new(url: &SecretString, base_dir: &Path, queries: Queries) -> Result<Self, DatabaseError> {
-        let url = url.expose_secret().trim();
-        let server = match url.split_once(':') {
-            Some(("postgres" | "postgresql", _)) => {
-                postgres::options(url).map(Box::new).map(Server::Postgres)
-            }
-            Some(("sqlite", _)) => sqlite::options(url, base_dir).map(Box::new).map(Server::Sqlite),
-            _ => None,
-        };
         let Queries { sellers, products, prices, discounts, discount_groups } = queries;
         let mut queries = Vec::new();
         for (&name, custom) in
@@ -151,25 +185,42 @@ impl Database {
                 is_default: custom.is_none(),
             });
         }
-        Ok(Self {
-            server: server.ok_or(DatabaseError::Url)?,
-            queries,
-            connections: Semaphore::new(MAX_CONNECTIONS),
-        })
+        let server = Mutex::new((url.clone(), Arc::new(Server::at(url, base_dir)?)));
+        Ok(Self { server, base_dir: base_dir.into(), queries, patience: Duration::from_secs(30) })
     }
 
-    /// Every seller in order of id, or `only` that one, from one snapshot. Runs each query once.
-    pub async fn read(&self, only: Option<&str>) -> Result<Vec<SellerRows>, DatabaseError> {
-        let _permit = self.connections.acquire().await;
-        let read = async {
-            match &self.server {
-                Server::Postgres(options) => postgres::read(options, &self.queries, only).await,
-                Server::Sqlite(options) => sqlite::read(options, &self.queries, only).await,
+    fn server(&self) -> MutexGuard<'_, (SecretString, Arc<Server>)> {
+        self.server.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// True if it is another than before.
+    pub fn set_url(&self, url: SecretString) -> Result<bool, DatabaseError> {
+        let is_new = self.server().0.expose_secret() != url.expose_secret();
+        if is_new {
+            let server = Arc::new(Server::at(&url, &self.base_dir)?);
+            *self.server() = (url, server);
+        }
+        Ok(is_new)
+    }
+
+    /// In order of id, from one snapshot.
+    pub async fn read(&self, wanted: Wanted<'_>) -> Result<Vec<SellerRows>, DatabaseError> {
+        const LEAST_TRIES: u32 = 3;
+        let (server, deadline, mut tries) = (self.server().1.clone(), Instant::now() + self.patience, 0);
+        loop {
+            let read = async {
+                match &*server {
+                    Server::Postgres(options) => postgres::read(options, &self.queries, wanted).await,
+                    Server::Sqlite(options) => sqlite::read(options, &self.queries, wanted).await,
+                }
+            };
+            tries += 1;
+            match timeout(READ_TIMEOUT, read).await.map_err(|_| DatabaseError::Timeout)? {
+                Err(error) if error.is_migration() && (tries < LEAST_TRIES || Instant::now() < deadline) => {
+                    sleep(Duration::from_millis(50)).await
+                }
+                snapshot => return Ok(snapshot?.into_sellers()),
             }
-        };
-        Ok(tokio::time::timeout(READ_TIMEOUT, read)
-            .await
-            .map_err(|_| DatabaseError::Timeout)??
-            .into_sellers())
+        }
     }
 }

@@ -10,13 +10,19 @@ use sqlx::{AssertSqlSafe, Column, ConnectOptions, Connection, Executor, Row, Typ
 
 use super::seller::CellType;
 use super::snapshot::{ResultRow, Snapshot};
-use super::{DatabaseError, Query, QueryName, cause};
+use super::{DatabaseError, Query, QueryName, Wanted, cause};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 
-/// The settings fix how values are printed, whatever the server's defaults.
+/// The first four settings fix how values are printed, whatever the server's defaults. The others keep us out of a
+/// migration's way: we give up a wait before the server would break a deadlock at its cost, and hold no lock while frozen.
 const BEGIN: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL TimeZone = 'UTC'; \
-    SET LOCAL DateStyle = 'ISO'; SET LOCAL IntervalStyle = 'postgres'; SET LOCAL extra_float_digits = 1";
+    SET LOCAL DateStyle = 'ISO'; SET LOCAL IntervalStyle = 'postgres'; SET LOCAL extra_float_digits = 1; \
+    SET LOCAL lock_timeout = '500ms'; SET LOCAL idle_in_transaction_session_timeout = '15s'; \
+    SELECT set_config('tcp_user_timeout', '15s', true) WHERE current_setting('tcp_user_timeout', true) IS NOT NULL";
+
+/// Objects from this number on are the users'.
+const FIRST_USER_OID: u32 = 16384;
 
 pub fn options(url: &str) -> Option<PgConnectOptions> {
     // A bare `/`, `?` or `#` cuts a password short, and its pieces would show up in errors as the address.
@@ -24,50 +30,109 @@ pub fn options(url: &str) -> Option<PgConnectOptions> {
     let cut_short = parsed.path().contains('@')
         || parsed.fragment().is_some()
         || parsed.query_pairs().any(|(key, _)| key.contains('@'));
-    Some(PgConnectOptions::from_url(&parsed).ok().filter(|_| !cut_short)?.disable_statement_logging())
+    // Poolers refuse that start-up parameter.
+    Some(
+        PgConnectOptions::from_url(&parsed)
+            .ok()
+            .filter(|_| !cut_short)?
+            .extra_float_digits(None)
+            .disable_statement_logging(),
+    )
 }
 
-pub async fn read(
+pub fn is_lock_wait(error: &sqlx::Error) -> bool {
+    const LOCK_NOT_AVAILABLE: &str = "55P03";
+    const DEADLOCK: &str = "40P01";
+    let code = error.as_database_error().and_then(|error| error.code());
+    code.is_some_and(|code| code == LOCK_NOT_AVAILABLE || code == DEADLOCK)
+}
+
+pub async fn read<'a>(
     options: &PgConnectOptions,
     queries: &[Query],
-    only: Option<&str>,
-) -> Result<Snapshot, DatabaseError> {
+    wanted: Wanted<'a>,
+) -> Result<Snapshot<'a>, DatabaseError> {
     let address = format!("{}:{}", options.get_host(), options.get_port());
     let broken = |cause: String| DatabaseError::Connection { address: address.clone(), cause };
     let connected = tokio::time::timeout(CONNECT_TIMEOUT, PgConnection::connect_with(options)).await;
     let mut connection =
         connected.map_err(|_| broken("no answer".into()))?.map_err(|error| broken(cause(&error)))?;
     connection.execute(sqlx::raw_sql(BEGIN)).await.map_err(|error| broken(cause(&error)))?;
-
-    let mut snapshot = Snapshot::default();
-    for query in queries {
-        if let Some(kind) = query.may_be_absent() {
-            let look_up = sqlx::raw_sql(AssertSqlSafe(format!(
-                "SELECT 1 WHERE to_regclass('{}') IS NOT NULL",
-                query.name
-            )));
-            if connection.fetch_optional(look_up).await.map_err(|error| query.failed(error))?.is_none() {
-                snapshot.lacks(kind);
-                continue;
-            }
+    let mut snapshot = Snapshot::new(wanted);
+    let read = async {
+        for query in queries {
+            run(&mut connection, query, &mut snapshot).await?;
         }
-        let filter = match only.map(literal) {
-            None => String::new(),
-            Some(id) if query.name == QueryName::Sellers => format!(" WHERE q.id::text = {id}"),
-            Some(_) if snapshot.is_empty() => break,
-            // The id exists, so it is valid for the column's type; without a cast, an index can serve.
-            Some(id) => format!(" WHERE q.seller_id = {id}"),
-        };
-        let mut rows = connection.fetch(sqlx::raw_sql(AssertSqlSafe(format!("{}{filter}", query.sql))));
-        let mut intake = snapshot.intake(query.name);
-        while let Some(row) = rows.try_next().await.map_err(|error| query.failed(error))? {
-            intake.add(&row)?;
+        match was_altered(&mut connection).await.map_err(|error| broken(cause(&error)))? {
+            true => Err(DatabaseError::Altered),
+            false => Ok(()),
         }
-    }
-    // The rows are all in, so a failure to say goodbye changes nothing.
+    };
+    let result = read.await;
+    // Outside a transaction, a pooler can keep its connection. The outcome is known, so a failure changes nothing.
     let _ = connection.execute(sqlx::raw_sql("ROLLBACK")).await;
     let _ = connection.close().await;
-    Ok(snapshot)
+    result.map(|()| snapshot)
+}
+
+async fn run(
+    connection: &mut PgConnection,
+    query: &Query,
+    snapshot: &mut Snapshot<'_>,
+) -> Result<(), DatabaseError> {
+    if let Some(kind) = query.may_be_absent() {
+        let look_up = format!("SELECT 1 WHERE to_regclass('{}') IS NOT NULL", query.name);
+        let found = connection.fetch_optional(sqlx::raw_sql(AssertSqlSafe(look_up))).await;
+        if found.map_err(|error| query.failed(error))?.is_none() {
+            snapshot.lacks(kind);
+            return Ok(());
+        }
+    }
+    let filter = match snapshot
+        .filter(query.name)
+        .map(|ids| ids.iter().map(|id| literal(id)).collect::<Vec<_>>())
+    {
+        None => String::new(),
+        Some(ids) if ids.is_empty() => " WHERE false".into(),
+        Some(ids) if query.name == QueryName::Sellers => format!(" WHERE q.id::text IN ({})", ids.join(",")),
+        // These ids exist, so they are valid for the column's type; without a cast, an index can serve.
+        Some(ids) => format!(" WHERE q.seller_id IN ({})", ids.join(",")),
+    };
+    let mut rows = connection.fetch(sqlx::raw_sql(AssertSqlSafe(format!("{}{filter}", query.sql))));
+    let mut intake = snapshot.intake(query.name);
+    while let Some(row) = rows.try_next().await.map_err(|error| query.failed(error))? {
+        intake.add(&row)?;
+    }
+    intake.end();
+    Ok(())
+}
+
+/// Whether anything that the transaction has read was redefined after its snapshot was taken. It ends the transaction.
+///
+/// A query gets the newest definitions but the snapshot's rows, and so can find a rewritten table empty. Rather than
+/// list the migrations that do this, we ask that the definitions be the very same in the snapshot and after it.
+async fn was_altered(connection: &mut PgConnection) -> Result<bool, sqlx::Error> {
+    let locked = format!(
+        "SELECT array_agg(relation)::text FROM pg_locks WHERE pid = pg_backend_pid() AND relation >= {FIRST_USER_OID}"
+    );
+    let locked: Option<String> =
+        connection.fetch_one(sqlx::raw_sql(AssertSqlSafe(locked))).await?.try_get(0)?;
+    let read = format!("ANY({}::oid[])", literal(locked.as_deref().unwrap_or("{}")));
+    let definitions = format!(
+        "SELECT md5(string_agg(version, ',' ORDER BY version)) FROM (\
+           SELECT concat_ws(' ', c.oid, c.xmin, n.xmin) FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace \
+             WHERE c.oid = {read} \
+           UNION ALL SELECT concat_ws(' ', attrelid, attnum, xmin) FROM pg_attribute WHERE attrelid = {read} \
+           UNION ALL SELECT concat_ws(' ', oid, xmin) FROM pg_rewrite WHERE ev_class = {read} \
+           UNION ALL SELECT concat_ws(' ', inhrelid, xmin) FROM pg_inherits WHERE inhparent = {read} \
+           UNION ALL SELECT concat_ws(' ', oid, xmin) FROM pg_policy WHERE polrelid = {read} \
+           UNION ALL SELECT concat_ws(' ', oid, xmin) FROM pg_proc WHERE oid >= {FIRST_USER_OID}\
+         ) AS definitions (version)"
+    );
+    let both = format!("{definitions}; COMMIT; BEGIN READ ONLY; {definitions}");
+    let rows = connection.fetch_all(sqlx::raw_sql(AssertSqlSafe(both))).await?;
+    let [then, now] = &rows[..] else { return Ok(true) };
+    Ok(then.try_get::<Option<&str>, _>(0)? != now.try_get::<Option<&str>, _>(0)?)
 }
 
 /// The simple protocol has no parameters. Spelling each character as an escape leaves none that could end the string.

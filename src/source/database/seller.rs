@@ -46,6 +46,7 @@ pub struct SellerRows {
     tables: Vec<Table>,
     absent: Vec<Kind>,
     fingerprint: u64,
+    version: Option<u64>,
 }
 
 /// The seller's part of one query's result.
@@ -69,6 +70,11 @@ impl SellerRows {
     /// Changes with any value that is read, keys included, but not with the order of rows.
     pub fn fingerprint(&self) -> u64 {
         self.fingerprint
+    }
+
+    /// Changes with the seller's `catalog_version` and with its keys. Absent if it has no version to go by.
+    pub fn version(&self) -> Option<u64> {
+        self.version
     }
 
     /// The kinds that the database has no table for. That is not the same as a table with no rows.
@@ -107,6 +113,7 @@ impl SellerRows {
             tables: Vec::new(),
             absent: Vec::new(),
             fingerprint: 0,
+            version: None,
         }
     }
 
@@ -120,10 +127,14 @@ impl SellerRows {
             [name, "\0", &key, "\0"].iter().for_each(|part| digest.update(part));
             self.secrets.push((name.into(), key.trim().into()));
         }
+        let version = columns.version.and_then(|index| row.cell(index));
+        let version = version.filter(|(_, text)| !text.is_empty() && self.listed_in.len() == 1);
+        self.version = version.map(|(_, text)| short(digest.clone().chain_update(&*text)));
         self.mix_in(digest);
     }
 
-    pub(super) fn add(&mut self, columns: &Arc<Columns>, number: u32, row: &impl ResultRow) {
+    /// Without a `number`, it is counted among this seller's rows.
+    pub(super) fn add(&mut self, columns: &Arc<Columns>, number: Option<u32>, row: &impl ResultRow) {
         let mut table =
             (self.tables.pop_if(|table| table.columns.query == columns.query)).unwrap_or_else(|| Table {
                 columns: columns.clone(),
@@ -131,7 +142,7 @@ impl SellerRows {
                 cells: String::new(),
             });
         let start = table.cells.len();
-        table.row_numbers.push(number);
+        table.row_numbers.push(number.unwrap_or(table.row_numbers.len() as u32 + 1));
         for &(index, _) in &columns.used {
             if let Some((cell_type, text)) = row.cell(index) {
                 table.cells.push(char::from(b'a' + cell_type as u8));
@@ -150,14 +161,17 @@ impl SellerRows {
 
     /// A sum, so that order does not count but a repeated row does.
     fn mix_in(&mut self, row: Sha256) {
-        let hash = row.finalize().iter().take(8).fold(0, |hash, &byte| hash << 8 | u64::from(byte));
-        self.fingerprint = self.fingerprint.wrapping_add(hash);
+        self.fingerprint = self.fingerprint.wrapping_add(short(row));
     }
 
     pub(super) fn shrunk(mut self) -> Self {
         self.tables.iter_mut().for_each(|table| table.cells.shrink_to_fit());
         self
     }
+}
+
+fn short(digest: Sha256) -> u64 {
+    digest.finalize().iter().take(8).fold(0, |hash, &byte| hash << 8 | u64::from(byte))
 }
 
 impl Table {

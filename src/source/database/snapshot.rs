@@ -1,12 +1,12 @@
 //! Sorts the rows of each query to their sellers as they arrive.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::columns::Columns;
 use super::seller::{CellType, SellerRows};
-use super::{DatabaseError, QueryName};
+use super::{DatabaseError, QueryName, Wanted};
 use crate::catalog::Kind;
 
 pub trait ResultRow {
@@ -16,36 +16,55 @@ pub trait ResultRow {
     fn cell(&self, index: usize) -> Option<(CellType, Cow<'_, str>)>;
 }
 
-#[derive(Default)]
-pub struct Snapshot(BTreeMap<String, SellerRows>);
+/// For more sellers than this, it is cheaper to read every row than to name them.
+const MOST_NAMED: usize = 500;
 
-impl Snapshot {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+pub struct Snapshot<'a> {
+    wanted: Wanted<'a>,
+    sellers: HashMap<Box<str>, SellerRows>,
+    /// Whether `sellers` may be fewer than the database has.
+    is_partial: bool,
+}
+
+impl<'a> Snapshot<'a> {
+    pub fn new(wanted: Wanted<'a>) -> Self {
+        Self { wanted, sellers: HashMap::new(), is_partial: !wanted.ids.is_empty() }
+    }
+
+    /// The only sellers whose rows the query has to give. With none it still runs, to show that it can.
+    pub fn filter(&self, query: QueryName) -> Option<Vec<&str>> {
+        let ids: Vec<_> = match query {
+            _ if !self.is_partial => return None,
+            QueryName::Sellers => self.wanted.ids.iter().map(String::as_str).collect(),
+            _ => self.sellers.values().map(SellerRows::id).collect(),
+        };
+        Some(ids).filter(|ids| ids.len() <= MOST_NAMED)
     }
 
     /// There is no table for this kind.
     pub fn lacks(&mut self, kind: Kind) {
-        self.0.values_mut().for_each(|seller| seller.lack(kind));
+        self.sellers.values_mut().for_each(|seller| seller.lack(kind));
     }
 
-    pub fn intake(&mut self, query: QueryName) -> Intake<'_> {
-        Intake { sellers: &mut self.0, query, columns: None, number: 0 }
+    pub fn intake(&mut self, query: QueryName) -> Intake<'_, 'a> {
+        Intake { snapshot: self, query, columns: None, number: 0 }
     }
 
     pub fn into_sellers(self) -> Vec<SellerRows> {
-        self.0.into_values().map(SellerRows::shrunk).collect()
+        let mut sellers: Vec<_> = self.sellers.into_values().map(SellerRows::shrunk).collect();
+        sellers.sort_unstable_by(|a, b| a.id().cmp(b.id()));
+        sellers
     }
 }
 
-pub struct Intake<'a> {
-    sellers: &'a mut BTreeMap<String, SellerRows>,
+pub struct Intake<'s, 'a> {
+    snapshot: &'s mut Snapshot<'a>,
     query: QueryName,
     columns: Option<Arc<Columns>>,
     number: u32,
 }
 
-impl Intake<'_> {
+impl Intake<'_, '_> {
     pub fn add(&mut self, row: &impl ResultRow) -> Result<(), DatabaseError> {
         let columns = match &self.columns {
             Some(columns) => columns,
@@ -56,12 +75,24 @@ impl Intake<'_> {
             tracing::warn!(query = %self.query, row = self.number, "ignoring a source row without a seller id");
             return Ok(());
         };
-        if self.query == QueryName::Sellers {
-            let seller = self.sellers.entry(id.to_string()).or_insert_with(|| SellerRows::new(&id));
+        let Snapshot { wanted, sellers, is_partial } = self.snapshot;
+        if self.query != QueryName::Sellers {
+            // A number that depended on who else was read would mean nothing.
+            let number = Some(self.number).filter(|_| !*is_partial);
+            sellers.get_mut(&*id).into_iter().for_each(|seller| seller.add(columns, number, row));
+        } else if wanted.ids.is_empty() || wanted.ids.iter().any(|it| *it == id) {
+            let seller = sellers.entry((*id).into()).or_insert_with(|| SellerRows::new(&id));
             seller.add_keys(columns, self.number, row);
-        } else if let Some(seller) = self.sellers.get_mut(&*id) {
-            seller.add(columns, self.number, row);
         }
         Ok(())
+    }
+
+    pub fn end(self) {
+        let Snapshot { wanted, sellers, is_partial } = self.snapshot;
+        if let (QueryName::Sellers, Some(is_unmoved)) = (self.query, wanted.except) {
+            let listed = sellers.len();
+            sellers.retain(|id, seller| !seller.version().is_some_and(|version| is_unmoved(id, version)));
+            *is_partial |= sellers.len() < listed;
+        }
     }
 }

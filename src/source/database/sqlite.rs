@@ -8,7 +8,7 @@ use uuid::Uuid;
 
 use super::seller::CellType;
 use super::snapshot::{ResultRow, Snapshot};
-use super::{DatabaseError, Query, cause};
+use super::{DatabaseError, Query, Wanted, cause};
 
 pub fn options(url: &str, base_dir: &Path) -> Option<SqliteConnectOptions> {
     let options: SqliteConnectOptions = url.parse().ok()?;
@@ -23,17 +23,17 @@ pub fn options(url: &str, base_dir: &Path) -> Option<SqliteConnectOptions> {
     )
 }
 
-pub async fn read(
+pub async fn read<'a>(
     options: &SqliteConnectOptions,
     queries: &[Query],
-    only: Option<&str>,
-) -> Result<Snapshot, DatabaseError> {
+    wanted: Wanted<'a>,
+) -> Result<Snapshot<'a>, DatabaseError> {
     let address = options.get_filename().display().to_string();
     let broken = |error| DatabaseError::Connection { address: address.clone(), cause: cause(&error) };
     let mut connection = SqliteConnection::connect_with(options).await.map_err(broken)?;
     connection.execute(sqlx::raw_sql("BEGIN")).await.map_err(broken)?;
 
-    let mut snapshot = Snapshot::default();
+    let mut snapshot = Snapshot::new(wanted);
     for query in queries {
         if let Some(kind) = query.may_be_absent() {
             let look_up = sqlx::query("SELECT 1 FROM sqlite_schema WHERE name = ? COLLATE NOCASE")
@@ -43,23 +43,25 @@ pub async fn read(
                 continue;
             }
         }
-        let statement = match only {
+        let statement = match snapshot.filter(query.name) {
             None => sqlx::query(AssertSqlSafe(query.sql.clone())),
-            // Any column can hold the id as text, as an integer or as a UUID's bytes.
-            Some(id) => sqlx::query(AssertSqlSafe(format!(
-                "{} WHERE q.{} IN (?, ?, ?)",
-                query.sql,
-                query.name.seller_column()
-            )))
-            .bind(id.to_owned())
-            .bind(id.parse::<i64>().ok())
-            .bind(id.parse::<Uuid>().ok().map(Vec::from)),
+            // Any column can hold an id as text, as that text's bytes, as an integer or as a UUID's bytes.
+            Some(ids) => {
+                let (column, places) = (query.name.seller_column(), vec!["?, ?, ?, ?"; ids.len()].join(", "));
+                let filtered =
+                    sqlx::query(AssertSqlSafe(format!("{} WHERE q.{column} IN ({places})", query.sql)));
+                ids.into_iter().fold(filtered, |statement, id| {
+                    let (number, uuid) = (id.parse::<i64>().ok(), id.parse::<Uuid>().ok().map(Vec::from));
+                    statement.bind(id.to_owned()).bind(id.as_bytes().to_vec()).bind(number).bind(uuid)
+                })
+            }
         };
         let mut rows = statement.fetch(&mut connection);
         let mut intake = snapshot.intake(query.name);
         while let Some(row) = rows.try_next().await.map_err(|error| query.failed(error))? {
             intake.add(&row)?;
         }
+        intake.end();
     }
     // The rows are all in, so a failure to close changes nothing.
     let _ = connection.close().await;

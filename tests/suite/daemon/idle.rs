@@ -3,7 +3,7 @@
 use hmac::{Hmac, KeyInit, Mac};
 use serde_json::{Value, json};
 
-use super::{EVERY_SECOND, NEVER, has_product, running};
+use super::{EVERY_SECOND, NEVER, await_passes, has_product, running};
 use crate::support::daemon::Daemon;
 use crate::support::project::{Project, RECURLY_SANDBOX_KEY};
 use crate::support::simulator::{Reply, sandbox_key};
@@ -21,17 +21,6 @@ fn edit_by_hand(project: &Project) -> Value {
 
 fn await_repair(project: &Project) {
     eventually("the drift is repaired", || has_product(project, "paddle.sandbox", "Pro plan"));
-}
-
-fn await_passes(daemon: &Daemon, more: u32) {
-    let passes = || {
-        let metrics = daemon.get("/metrics").body;
-        let counts =
-            metrics.as_str().unwrap().lines().filter(|line| line.starts_with("catalog_sync_passes_total"));
-        counts.map(|line| line.rsplit(' ').next().unwrap().parse::<u32>().unwrap()).sum::<u32>()
-    };
-    let wanted = passes() + more;
-    eventually("more passes have run", || passes() >= wanted);
 }
 
 #[test]
@@ -116,7 +105,6 @@ fn paddles_webhooks_replace_polling_and_must_be_signed_and_fresh() {
     {
         assert_eq!(deliver(&daemon, "paddle", &signature, &news), 401, "{signature}");
     }
-    assert_eq!(deliver(&daemon, "recurly", "", &news), 404);
     await_passes(&daemon, 3);
     assert_eq!(paths(&project), [""; 0]);
 
@@ -126,6 +114,28 @@ fn paddles_webhooks_replace_polling_and_must_be_signed_and_fresh() {
     assert_eq!(deliver(&daemon, "paddle", &signed(0, &huge), &huge), 413);
     daemon.stop();
     project.assert_in_sync();
+}
+
+#[test]
+fn a_webhooks_reply_does_not_tell_which_sellers_exist() {
+    let mut project = Project::new(CATALOG);
+    project.set(&format!(
+        "[[sellers]]\nid = 'acme'\npaddle.sandbox = {{api_key = '{}', webhook_secret = '{SECRET}'}}
+         recurly.sandbox = {{api_key = '{RECURLY_SANDBOX_KEY}', webhook_secret = {{file = 'missing'}}}}",
+        sandbox_key("acme")
+    ));
+    let daemon = running(&mut project, NEVER, 2);
+    let replies: std::collections::HashSet<_> =
+        ["paddle/acme/sandbox", "paddle/acme/live", "paddle/nobody/sandbox", "recurly/acme/sandbox"]
+            .iter()
+            .flat_map(|path| ["", "ts=1;h1=00"].map(|signature| (path, signature)))
+            .map(|(path, signature)| {
+                let request = daemon.request("POST", &format!("/webhooks/{path}"));
+                let reply = Reply::to(request.header("paddle-signature", signature).body("{}"));
+                (reply.status, reply.body.to_string())
+            })
+            .collect();
+    assert_eq!(Vec::from_iter(replies.iter().map(|(status, _)| *status)), [401], "{replies:?}");
 }
 
 #[test]

@@ -1,17 +1,16 @@
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::os::unix::net::UnixDatagram;
-use std::sync::{Arc, Mutex};
+use std::process::Command;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::{EVERY_SECOND, NEVER, running};
+use super::{NEVER, has_product, metric, running};
 use crate::safety::assert_one_of_each;
 use crate::support::daemon::{Daemon, TOKEN};
 use crate::support::project::{Project, text};
+use crate::support::simulator::Reply;
 use crate::support::{CATALOG, assert_has, eventually};
-
-fn sync(daemon: &Daemon) {
-    assert_eq!(daemon.call("POST", "/v1/sellers/acme/sync?wait=true", json!(null)).status, 200);
-}
 
 #[test]
 fn metrics_count_what_happened() {
@@ -40,7 +39,7 @@ fn a_dry_run_reports_and_writes_nothing() {
     let mut project = Project::new(CATALOG);
     let daemon = Daemon::start(project.set(&format!("daemon.token = '{TOKEN}'")), "--dry-run");
     daemon.await_status("drifted", 2);
-    sync(&daemon);
+    daemon.sync("acme");
     assert_eq!(daemon.call("POST", "/v1/sellers/acme/approve", json!({"digest": "0"})).status, 409);
     daemon.stop();
     assert!(project.simulator.writes().is_empty());
@@ -85,41 +84,71 @@ fn history_is_bounded() {
     let mut project = Project::sandbox_only(CATALOG);
     let daemon = running(project.set("history_limit = 4"), NEVER, 1);
     project.edit_catalog("Pro plan", "Renamed");
-    sync(&daemon);
+    daemon.sync("acme");
     let history = project.json("history", 0)["changes"].take();
     assert_eq!((history.as_array().unwrap().len(), text(&history[0]["action"])), (4, "update"));
 }
 
 #[test]
-fn people_are_told_once_of_each_turn_of_events() {
-    let (runtime, messages) =
-        (tokio::runtime::Runtime::new().unwrap(), Arc::new(Mutex::new(Vec::<String>::new())));
-    let (listener, inbox) =
-        (runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap(), messages.clone());
-    let url = format!("http://{}/", listener.local_addr().unwrap());
-    let receive = async move |axum::Json(body): axum::Json<Value>| {
-        inbox.lock().unwrap().push(text(&body["text"]).into())
+fn idle_connections_neither_use_up_the_descriptors_nor_keep_callers_out() {
+    let mut project = Project::sandbox_only(CATALOG);
+    project.set(&format!("daemon.token = '{TOKEN}'"));
+    let mut command = Command::new("sh");
+    command.args(["-c", r#"ulimit -n 128 && exec "$0" run "$@""#, env!("CARGO_BIN_EXE_catalog-sync")]);
+    command.current_dir(project.folder.path()).env_clear();
+    let daemon = Daemon::of(command);
+    let starts = ["", "GET /healthz HTT", "POST /sign-in HTTP/1.1\r\ncontent-length: 9\r\n\r\ntok"];
+    let connect = |start: &&str| {
+        let mut stream = TcpStream::connect(daemon.url.trim_start_matches("http://")).unwrap();
+        stream.write_all(start.as_bytes()).unwrap();
+        stream
     };
-    runtime.spawn(async {
-        axum::serve(listener, axum::Router::new().route("/", axum::routing::post(receive))).await
-    });
+    let idle: Vec<_> = starts.iter().cycle().take(180).map(connect).collect();
 
-    let mut project = Project::new(CATALOG);
-    project.accounts(&["paddle.live"]).set(&format!("daemon.notify_url = '{url}'"));
-    let daemon = running(&mut project, EVERY_SECOND, 1);
-    let hear = |count: usize, words: &str| {
-        (0..3).for_each(|_| sync(&daemon));
-        eventually(words, || messages.lock().unwrap().len() >= count);
-        let messages = messages.lock().unwrap();
-        assert_eq!(messages.len(), count, "{messages:?}");
-        assert_has(&messages[count - 1], &["acme/paddle/live", words]);
-    };
-    project.live().edit("products", &project.id("paddle.live", "pro"), json!({"name": "By hand"}));
-    hear(1, "had drifted; repaired 1 object");
-    project.live().configure(json!({"revoked": true}));
-    hear(2, "is failing");
-    project.live().configure(json!({"revoked": false}));
-    hear(3, "has recovered");
-    project.edit_catalog("amount: 20", "amount: 100");
-    hear(4, "--approve");
+    project.edit_catalog("Pro plan", "Renamed");
+    daemon.sync("acme");
+    assert!(has_product(&project, "paddle.sandbox", "Renamed"));
+    for mut stream in idle {
+        stream.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+        let end = stream.read_to_end(&mut Vec::new()).map_err(|error| error.kind());
+        assert!(matches!(end, Ok(_) | Err(std::io::ErrorKind::ConnectionReset)), "{end:?}");
+    }
+    daemon.stop();
+    project.assert_in_sync();
+}
+
+#[test]
+fn a_state_that_was_deleted_or_replaced_makes_the_daemon_unready_and_stops_its_writes() {
+    for is_replaced in [false, true] {
+        let mut project = Project::sandbox_only(CATALOG);
+        let daemon = running(&mut project, NEVER, 1);
+        project.lose_state();
+        if is_replaced {
+            project.write("catalog-sync.db", "");
+        }
+        let ready = daemon.get("/readyz");
+        assert_eq!((ready.status, metric(&daemon, "state_up")), (503, 0));
+        project.edit_catalog("Pro plan", "Renamed");
+        eventually("it says why", || daemon.log().contains("deleted or replaced"));
+        assert!(!has_product(&project, "paddle.sandbox", "Renamed"));
+    }
+}
+
+#[test]
+fn every_error_is_json() {
+    let mut project = Project::sandbox_only(CATALOG);
+    let daemon = running(&mut project, NEVER, 1);
+    for (method, path, body, status) in [
+        ("DELETE", "/healthz", vec![], 405),
+        ("GET", "/v1/sellers/acme/sync", vec![], 405),
+        ("GET", "/v1/sellers/%ff", vec![], 400),
+        ("POST", "/webhooks/stripe/acme/live", vec![], 400),
+        ("POST", "/sign-in", vec![], 415),
+        ("POST", "/v1/sellers/acme/orders", vec![0xff], 400),
+        ("POST", "/v1/sellers/acme/approve", vec![b' '; (1 << 20) + 1], 413),
+    ] {
+        let reply = Reply::to(daemon.request(method, path).bearer_auth(TOKEN).body(body));
+        assert_eq!(reply.status, status, "{path}");
+        assert!(!text(&reply.body["error"]).is_empty(), "{path}: {}", reply.body);
+    }
 }

@@ -2,10 +2,11 @@ use std::os::unix::fs::symlink;
 
 use serde_json::json;
 
-use super::{NEVER, has_product, running};
+use super::{NEVER, has_product, metric, running};
 use crate::support::daemon::TOKEN;
 use crate::support::project::Project;
 use crate::support::simulator::sandbox_key;
+use crate::support::source::Source;
 use crate::support::{CATALOG, eventually};
 
 #[test]
@@ -75,61 +76,93 @@ fn a_swapped_config_map_and_a_rotated_key_need_no_restart() {
     project.assert_in_sync();
 }
 
-/// A project whose sellers are in `source.db`, with a way to run SQL on that.
-fn on_a_database(poll_every: &str) -> (Project, impl Fn(&str)) {
-    let mut project = Project::new("");
-    project.set(&format!("sellers = []\nsource.database = 'sqlite://source.db'\ndaemon.poll_every = '{poll_every}'\npolicy.prune = true"));
-    let url = format!("sqlite://{}?mode=rwc", project.path("source.db").display());
-    let execute = move |sql: &str| {
-        tokio::runtime::Runtime::new().unwrap().block_on(async {
-            let pool = sqlx::SqlitePool::connect(&url).await.unwrap();
-            sqlx::raw_sql(sqlx::AssertSqlSafe(sql)).execute(&pool).await.unwrap();
-            pool.close().await;
-        });
-    };
-    execute(
-        "CREATE TABLE sellers (id, paddle_sandbox_api_key); CREATE TABLE products (seller_id, external_id, name, tax_category);
-         CREATE TABLE prices (seller_id, external_id); CREATE TABLE discounts (seller_id); CREATE TABLE discount_groups (seller_id);
-         INSERT INTO sellers VALUES ('a', 'key-a'); INSERT INTO products VALUES ('a', 'pro', 'First', 'saas')",
-    );
-    (project, execute)
+fn polled(every: &str) -> Source {
+    let mut source = Source::sqlite().with_tables();
+    source.project.set(&format!("daemon.poll_every = '{every}'\npolicy.prune = true"));
+    source.add_sellers(&["a"], 1);
+    source
 }
-
-const NEW_SELLER: &str = "BEGIN; INSERT INTO sellers VALUES ('b', 'key-b'); INSERT INTO products VALUES ('b', 'pro', 'New', 'saas'); COMMIT";
 
 #[test]
 fn database_edits_and_new_sellers_are_noticed_and_a_leaver_is_left_alone() {
-    let (mut project, execute) = on_a_database("100ms");
-    let daemon = running(&mut project, NEVER, 1);
-    execute(NEW_SELLER);
-    execute("UPDATE products SET name = 'Edited' WHERE seller_id = 'a'");
-    daemon.await_status("in_sync", 2);
-    eventually("the edit is applied", || {
-        project.simulator.paddle("key-a").all("products")[0]["name"] == "Edited"
-    });
+    for has_versions in [false, true] {
+        let mut source = polled("100ms");
+        if has_versions {
+            source.execute(VERSIONS);
+        }
+        let daemon = running(&mut source.project, NEVER, 2);
+        source.add_sellers(&["b"], 1);
+        source.set_amount("a", 1100);
+        daemon.await_status("in_sync", 4);
+        eventually("the edit is applied", || source.live_amounts("a") == ["1100"]);
 
-    project.simulator.clear_requests();
-    execute("ALTER TABLE products RENAME TO away");
-    eventually("the failure is known", || {
-        daemon.get("/metrics").body.as_str().unwrap().contains("source_up 0")
-    });
-    execute(
-        "BEGIN; ALTER TABLE away RENAME TO products; DELETE FROM sellers WHERE id = 'a'; DELETE FROM products WHERE seller_id = 'a'; COMMIT",
-    );
-    eventually("the seller has left", || daemon.get("/v1/sellers/a").status == 404);
-    daemon.stop();
-    assert!(project.simulator.writes().is_empty());
-    project.assert_in_sync();
+        source.project.simulator.clear_requests();
+        source.execute("ALTER TABLE products RENAME TO away");
+        eventually("the failure is known", || metric(&daemon, "source_up") == 0);
+        source.execute(
+            "BEGIN; ALTER TABLE away RENAME TO products; DELETE FROM sellers WHERE id = 'a';
+             DELETE FROM products WHERE seller_id = 'a'; COMMIT",
+        );
+        eventually("the seller has left", || daemon.get("/v1/sellers/a").status == 404);
+        daemon.stop();
+        assert!(source.project.simulator.writes().is_empty());
+        source.project.assert_in_sync();
+    }
 }
 
 #[test]
 fn the_sync_route_reads_a_seller_that_was_saved_a_moment_ago() {
-    let (mut project, execute) = on_a_database("1h");
-    let daemon = running(&mut project, NEVER, 1);
-    execute(NEW_SELLER);
-    let reply = daemon.call("POST", "/v1/sellers/b/sync?wait=true", json!(null));
-    assert_eq!(reply.body["ids"][0]["id"], project.simulator.paddle("key-b").all("products")[0]["id"]);
-    assert_eq!(reply.body["targets"][0]["changes"][0]["outcome"], "applied");
+    let mut source = polled("1h");
+    let daemon = running(&mut source.project, NEVER, 2);
+    source.add_sellers(&["b"], 1);
+    let reply = daemon.sync("b");
+    assert_eq!(reply["ids"][0]["id"], source.account("b", "sandbox").all("products")[0]["id"]);
+    assert_eq!(reply["targets"][0]["changes"][0]["outcome"], "applied");
     daemon.stop();
-    project.assert_in_sync();
+    source.project.assert_in_sync();
+}
+
+/// It moves with a price, and so lies about a product.
+const VERSIONS: &str = "ALTER TABLE sellers ADD COLUMN catalog_version DEFAULT 0;
+    CREATE TRIGGER bump AFTER UPDATE ON prices BEGIN
+        UPDATE sellers SET catalog_version = catalog_version + 1 WHERE id = NEW.seller_id; END";
+
+#[test]
+fn only_sellers_whose_version_moved_are_read_until_the_full_read() {
+    let mut source = polled("50ms");
+    source.add_sellers(&["b", "unversioned"], 1);
+    source.execute(VERSIONS);
+    source.execute("UPDATE sellers SET catalog_version = NULL WHERE id = 'unversioned'");
+    let daemon = running(&mut source.project, NEVER, 6);
+    let name = |source: &Source, seller| source.account(seller, "live").all("products")[0]["name"].clone();
+    source.execute("UPDATE products SET name = 'Unannounced'");
+    eventually("one without a version is always read", || name(&source, "unversioned") == "Unannounced");
+    source.set_amount("b", 1100);
+    eventually("one whose version moved is read whole", || name(&source, "b") == "Unannounced");
+    assert_eq!(name(&source, "a"), "Product");
+    daemon.stop();
+
+    let daemon = running(source.project.set("daemon.full_scan_every = '2s'"), NEVER, 6);
+    eventually("the start reads all", || name(&source, "a") == "Unannounced");
+    source.execute("UPDATE products SET name = 'Again' WHERE seller_id = 'a'");
+    eventually("a full read finds it", || name(&source, "a") == "Again");
+    daemon.stop();
+    source.project.assert_in_sync();
+}
+
+#[test]
+fn a_rotated_database_url_is_read_again() {
+    for secret in ["{file = 'url'}", "{command = ['cat', 'url']}"] {
+        let mut source = polled("50ms");
+        source.project.write("url", "sqlite://platform.db");
+        let daemon = running(source.project.set(&format!("source.database = {secret}")), NEVER, 2);
+        source.add_sellers(&["b"], 1);
+        std::fs::rename(source.project.path("platform.db"), source.project.path("moved.db")).unwrap();
+        eventually("the old URL fails", || metric(&daemon, "source_up") == 0);
+        source.project.write("url", "sqlite://moved.db");
+        eventually("the new URL is used", || metric(&daemon, "source_up") == 1);
+        daemon.await_status("in_sync", 4);
+        daemon.stop();
+        source.project.assert_in_sync();
+    }
 }

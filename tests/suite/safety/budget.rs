@@ -5,12 +5,13 @@ use std::io::{BufRead, BufReader};
 use serde_json::json;
 
 use super::large_catalog;
-use crate::support::CATALOG;
 use crate::support::project::{Project, signal};
+use crate::support::source::execute_in_sqlite;
+use crate::support::{CATALOG, eventually};
 
 /// Runs until it says that it is waiting, and gives the seconds that it means to wait.
 fn seconds_waited_by(project: &Project, command: &str) -> u64 {
-    let mut process = project.spawn(&format!("{command} -v --log-format json"));
+    let mut process = project.spawn(&format!("{command} --log-format json"));
     let mut lines = BufReader::new(process.stderr.take().unwrap()).lines().map(Result::unwrap);
     let line = lines.find(|line| line.contains("waiting for the rate limit")).expect("it never waited");
     signal(&process, "TERM");
@@ -42,4 +43,15 @@ fn a_429_without_retry_after_pauses_for_a_minute_even_across_commands() {
     assert!((50..=60).contains(&seconds_waited_by(&project, "plan")));
     assert!(seconds_waited_by(&project, "plan") > 2);
     assert_eq!(project.simulator.stats()["requests"], 1);
+}
+
+#[test]
+fn a_pause_that_was_stored_under_another_clock_holds_nothing_back() {
+    let mut project = Project::sandbox_only(CATALOG);
+    project.set("paddle.concurrency = 1").simulator.fault(json!({"effect": "rate_limit", "times": 1}));
+    assert!(seconds_waited_by(&project, "plan") > 2);
+    execute_in_sqlite(&project.path("catalog-sync.db"), "UPDATE pauses SET ends_at = ends_at + 86400000");
+    let mut apply = project.spawn("apply");
+    eventually("it goes ahead", || apply.try_wait().unwrap().is_some());
+    project.assert_in_sync();
 }

@@ -5,6 +5,7 @@ mod duplicates;
 mod gate;
 mod guards;
 mod offers;
+mod outdated;
 mod processes;
 mod retries;
 mod reviewed;

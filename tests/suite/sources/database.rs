@@ -1,47 +1,13 @@
 //! Sellers and catalogs from a database. Each promise is checked on SQLite and on PostgreSQL.
 
 use serde_json::Value;
-use sqlx::sqlite::SqliteConnectOptions;
-use sqlx::{AssertSqlSafe, ConnectOptions, Connection};
 
+use crate::support::assert_has;
 use crate::support::project::{Project, changes, text};
 use crate::support::simulator::sandbox_key;
-use crate::support::{assert_has, postgres};
-
-pub struct Source {
-    pub project: Project,
-    postgres_url: Option<String>,
-}
+use crate::support::source::Source;
 
 impl Source {
-    pub fn sqlite() -> Self {
-        Self::at(None)
-    }
-
-    pub fn postgres() -> Self {
-        Self::at(Some(postgres::new_database()))
-    }
-
-    fn at(postgres_url: Option<String>) -> Self {
-        let mut project = Project::new("");
-        let url = postgres_url.as_deref().unwrap_or("sqlite://platform.db");
-        project.set(&format!("sellers = []\nsource.database = '{url}'"));
-        Self { project, postgres_url }
-    }
-
-    pub fn execute(&self, statements: &str) {
-        if let Some(url) = &self.postgres_url {
-            return postgres::execute(url, statements);
-        }
-        let options =
-            SqliteConnectOptions::new().filename(self.project.path("platform.db")).create_if_missing(true);
-        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
-            let mut connection = options.connect().await.unwrap();
-            sqlx::raw_sql(AssertSqlSafe(statements)).execute(&mut connection).await.unwrap();
-            connection.close().await.unwrap();
-        });
-    }
-
     /// The example schema, with a sandbox for each of its two sellers.
     fn with_example(self) -> Self {
         self.execute(match self.postgres_url {

@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::database::Source;
 use super::sheets::workbook;
 use super::{Seller, sandbox_changes};
+use crate::support::source::Source;
 
 const YAML: &str = r#"
 products:

@@ -57,6 +57,14 @@ impl Daemon {
         self.call("GET", path, Value::Null)
     }
 
+    /// `POST …/sync?wait=true`, which must answer with the report.
+    #[track_caller]
+    pub fn sync(&self, seller: &str) -> Value {
+        let reply = self.call("POST", &format!("/v1/sellers/{seller}/sync?wait=true"), Value::Null);
+        assert_eq!(reply.status, 200, "{}", reply.body);
+        reply.body
+    }
+
     /// Waits until this many accounts have that status.
     #[track_caller]
     pub fn await_status(&self, status: &str, accounts: usize) {

@@ -1,8 +1,10 @@
 pub mod daemon;
+pub mod pooler;
 pub mod postgres;
 pub mod project;
 pub mod random;
 pub mod simulator;
+pub mod source;
 
 use std::time::{Duration, Instant};
 
