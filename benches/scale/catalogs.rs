@@ -50,6 +50,12 @@ impl Shape {
         text
     }
 
+    /// A query for that many sellers, each with a sandbox and a live account.
+    pub fn sellers(count: usize) -> String {
+        let keys = "'pdl_sdbx_' || id AS paddle_sandbox_api_key, 'pdl_live_' || id AS paddle_live_api_key";
+        format!("SELECT id, {keys} FROM generate_series(1, {count}) id")
+    }
+
     /// The URL of a new database. `sellers` is a query that gives the sellers table.
     pub fn database(self, sellers: &str) -> String {
         let (url, Self { products, prices_each, discounts }) = (postgres::new_database(), self);

@@ -3,6 +3,7 @@
 //! `.ci/with-postgres cargo bench` runs it all, and `… cargo bench -- NAME…` some parts. It reads `/proc`, so it needs Linux.
 
 mod catalogs;
+mod fairness;
 mod large_seller;
 mod latency;
 mod many_sellers;
@@ -13,11 +14,12 @@ mod soak;
 mod support;
 
 fn main() {
-    let parts: [(&str, fn()); 5] = [
+    let parts: [(&str, fn()); 6] = [
         ("latency", latency::first_apply_and_plan),
         ("budget", latency::long_work),
         ("prices", large_seller::run),
         ("sellers", many_sellers::run),
+        ("fairness", fairness::run),
         ("soak", soak::run),
     ];
     let chosen: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();

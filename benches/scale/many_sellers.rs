@@ -1,11 +1,11 @@
 //! A platform's sellers in PostgreSQL, each with 20 objects in a sandbox and a live account.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde_json::json;
 
 use crate::catalogs::Shape;
-use crate::measure::{Cost, at_most, cost, figure, typical_cost};
+use crate::measure::{Cost, at_most, cost, cpu_seconds, figure, typical_cost};
 use crate::support::daemon::{Daemon, TOKEN};
 use crate::support::project::{Project, text};
 use crate::support::simulator::Simulator;
@@ -19,9 +19,8 @@ struct Platform {
 }
 
 fn platform(sellers: usize) -> Platform {
-    let keys = "'pdl_sdbx_' || id AS paddle_sandbox_api_key, 'pdl_live_' || id AS paddle_live_api_key";
     let shape = Shape { products: 3, prices_each: 5, discounts: 2 };
-    let database = shape.database(&format!("SELECT id, {keys} FROM generate_series(1, {sellers}) id"));
+    let database = shape.database(&Shape::sellers(sellers));
     let host = || Simulator::start_with(&["--no-request-log"]);
     let (mut project, live) = (Project::on(host(), ""), host());
     project.set(&format!("sellers = []\nsource.database = '{database}'\npaddle.live.url = '{}'", live.url));
@@ -33,6 +32,41 @@ fn platform(sellers: usize) -> Platform {
         &format!("{:.0} MB", apply.peak_megabytes),
     );
     Platform { sweep: typical_cost(&project, "apply"), project, live, database }
+}
+
+/// With webhooks, so that nothing is asked of Paddle.
+fn idle(project: &mut Project, database: &str) {
+    let secrets =
+        "ADD paddle_sandbox_webhook_secret text DEFAULT 's', ADD paddle_live_webhook_secret text DEFAULT 's'";
+    postgres::execute(database, &format!("ALTER TABLE sellers {secrets}"));
+    let swept = |project: &Project| {
+        let daemon = Daemon::start(project, "");
+        while !text(&daemon.get("/metrics").body).contains("passes_total{status=\"in_sync\"} 20000") {
+            std::thread::sleep(Duration::from_secs(2));
+        }
+        daemon
+    };
+    let percent_of_a_core = |daemon: &Daemon, seconds: u64| {
+        let before = cpu_seconds(daemon.process.id());
+        std::thread::sleep(Duration::from_secs(seconds));
+        (cpu_seconds(daemon.process.id()) - before) * 100.0 / seconds as f64
+    };
+    let daemon = swept(project.set("daemon.schedule = '0 0 29 2 *'"));
+    figure("An idle daemon: without catalog_version", percent_of_a_core(&daemon, 20), "% of a core", "");
+    daemon.stop();
+    postgres::execute(database, "ALTER TABLE sellers ADD catalog_version bigint DEFAULT 1");
+    let daemon = swept(project.set("daemon.schedule = '*/5 * * * *'"));
+    at_most(
+        "  with it, over five minutes and so one tick",
+        percent_of_a_core(&daemon, 300),
+        "% of a core",
+        2.0,
+    );
+    daemon.stop();
+    postgres::execute(
+        database,
+        "UPDATE sellers SET paddle_sandbox_webhook_secret = NULL, paddle_live_webhook_secret = NULL",
+    );
 }
 
 pub fn run() {
@@ -48,8 +82,10 @@ pub fn run() {
     );
     figure("  time", sweep.seconds, "s", "60,000 requests");
 
+    idle(&mut project, &database);
+
     // The sweeps above must leave the window before the real limit applies to it.
-    std::thread::sleep(std::time::Duration::from_secs(62));
+    std::thread::sleep(Duration::from_secs(62));
     [&project.simulator, &live]
         .iter()
         .for_each(|host| host.configure(json!({"latency": "100ms", "rate_limit": 240})));

@@ -38,11 +38,19 @@ pub fn typical_cost(project: &Project, arguments: &str) -> Cost {
     costs[1]
 }
 
-/// User and system time of the children that have ended. Linux counts it in hundredths of a second.
 fn cpu_of_children() -> f64 {
-    let stat = std::fs::read_to_string("/proc/self/stat").unwrap();
+    cpu_in_stat("self", 13)
+}
+
+pub fn cpu_seconds(process: u32) -> f64 {
+    cpu_in_stat(&process.to_string(), 11)
+}
+
+/// User and system time, from this field after the name on. Linux counts it in hundredths of a second.
+fn cpu_in_stat(process: &str, field: usize) -> f64 {
+    let stat = std::fs::read_to_string(format!("/proc/{process}/stat")).unwrap();
     let after_name = stat.rsplit_once(") ").unwrap().1;
-    after_name.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
+    after_name.split(' ').skip(field).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
 }
 
 pub fn megabytes(process: u32, field: &str) -> Option<f64> {

@@ -37,7 +37,7 @@ tables! {
         pub lock_wait: Option<Span>,
         /// History entries kept for each account. Default: 10000.
         pub history_limit: Option<NonZeroU32>,
-        /// Sellers worked on at once. Default: 16.
+        /// Sellers worked on at once; in the daemon, for each priority. Default: 16.
         pub workers: Option<NonZeroU32>,
         pub http: Http,
         pub paddle: Paddle,
