@@ -16,7 +16,6 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
-use sqlx::postgres::PgConnectOptions;
 use sqlx::sqlite::SqliteConnectOptions;
 use tokio::time::{Instant, sleep, timeout};
 
@@ -139,7 +138,7 @@ pub struct Wanted<'a> {
 }
 
 enum Server {
-    Postgres(Box<PgConnectOptions>),
+    Postgres(Box<postgres::Server>),
     Sqlite(Box<SqliteConnectOptions>),
 }
 
@@ -147,7 +146,9 @@ impl Server {
     fn at(url: &SecretString, base_dir: &Path) -> Result<Self, DatabaseError> {
         let url = url.expose_secret().trim();
         let server = match url.split_once(':') {
-            Some(("postgres" | "postgresql", _)) => postgres::options(url).map(Box::new).map(Self::Postgres),
+            Some(("postgres" | "postgresql", _)) => {
+                postgres::options(url).map(postgres::Server::new).map(Box::new).map(Self::Postgres)
+            }
             Some(("sqlite", _)) => sqlite::options(url, base_dir).map(Box::new).map(Self::Sqlite),
             _ => None,
         };
@@ -210,7 +211,7 @@ impl Database {
         loop {
             let read = async {
                 match &*server {
-                    Server::Postgres(options) => postgres::read(options, &self.queries, wanted).await,
+                    Server::Postgres(server) => postgres::read(server, &self.queries, wanted).await,
                     Server::Sqlite(options) => sqlite::read(options, &self.queries, wanted).await,
                 }
             };

@@ -2,17 +2,23 @@
 //! NUMERIC, UUID, enums and any other type exactly, and works through a connection pooler.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::TryStreamExt;
 use sqlx::postgres::{PgConnectOptions, PgConnection, PgRow};
 use sqlx::{AssertSqlSafe, Column, ConnectOptions, Connection, Executor, Row, TypeInfo, ValueRef};
+use tokio::sync::Mutex;
+use tokio::time::{Instant, sleep_until, timeout};
 
 use super::seller::CellType;
 use super::snapshot::{ResultRow, Snapshot};
 use super::{DatabaseError, Query, QueryName, Wanted, cause};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
+const SPARE_TIMEOUT: Duration = Duration::from_secs(2);
+/// Short, so that a pooler gets its connection back and a revoked password is noticed.
+const REUSED_FOR: Duration = Duration::from_secs(5);
 
 /// The first four settings fix how values are printed, whatever the server's defaults. The others keep us out of a
 /// migration's way: we give up a wait before the server would break a deadlock at its cost, and hold no lock while frozen.
@@ -47,17 +53,65 @@ pub fn is_lock_wait(error: &sqlx::Error) -> bool {
     code.is_some_and(|code| code == LOCK_NOT_AVAILABLE || code == DEADLOCK)
 }
 
+pub struct Server {
+    options: PgConnectOptions,
+    /// Reads come in bursts, and connecting costs more than reading one seller. With the time that it was opened.
+    spare: Arc<Mutex<Option<(PgConnection, Instant)>>>,
+}
+
+impl Server {
+    pub fn new(options: PgConnectOptions) -> Self {
+        Self { options, spare: Arc::default() }
+    }
+
+    /// A connection whose transaction has begun.
+    async fn begin(&self) -> Result<(PgConnection, Instant), String> {
+        let spare = self.spare.lock().await.take();
+        if let Some((mut connection, opened)) = spare
+            && let Ok(Ok(_)) = timeout(SPARE_TIMEOUT, connection.execute(sqlx::raw_sql(BEGIN))).await
+        {
+            return Ok((connection, opened));
+        }
+        let connect = async {
+            let mut connection = PgConnection::connect_with(&self.options).await?;
+            connection.execute(sqlx::raw_sql(BEGIN)).await.map(|_| (connection, Instant::now()))
+        };
+        let (connection, opened) = timeout(CONNECT_TIMEOUT, connect)
+            .await
+            .map_err(|_| "no answer")?
+            .map_err(|error| cause(&error))?;
+        let spare = self.spare.clone();
+        tokio::spawn(async move {
+            sleep_until(opened + REUSED_FOR).await;
+            let old = spare.lock().await.take_if(|(_, since)| *since <= opened);
+            if let Some((connection, _)) = old {
+                let _ = connection.close().await;
+            }
+        });
+        Ok((connection, opened))
+    }
+
+    /// The outcome of the read is known, so a failure here changes nothing.
+    async fn end(&self, mut connection: PgConnection, opened: Instant) {
+        let is_sound = connection.execute(sqlx::raw_sql("ROLLBACK")).await.is_ok();
+        let mut spare = self.spare.lock().await;
+        if is_sound && spare.is_none() && opened.elapsed() < REUSED_FOR {
+            *spare = Some((connection, opened));
+        } else {
+            drop(spare);
+            let _ = connection.close().await;
+        }
+    }
+}
+
 pub async fn read<'a>(
-    options: &PgConnectOptions,
+    server: &Server,
     queries: &[Query],
     wanted: Wanted<'a>,
 ) -> Result<Snapshot<'a>, DatabaseError> {
-    let address = format!("{}:{}", options.get_host(), options.get_port());
+    let address = format!("{}:{}", server.options.get_host(), server.options.get_port());
     let broken = |cause: String| DatabaseError::Connection { address: address.clone(), cause };
-    let connected = tokio::time::timeout(CONNECT_TIMEOUT, PgConnection::connect_with(options)).await;
-    let mut connection =
-        connected.map_err(|_| broken("no answer".into()))?.map_err(|error| broken(cause(&error)))?;
-    connection.execute(sqlx::raw_sql(BEGIN)).await.map_err(|error| broken(cause(&error)))?;
+    let (mut connection, opened) = server.begin().await.map_err(broken)?;
     let mut snapshot = Snapshot::new(wanted);
     let read = async {
         for query in queries {
@@ -69,9 +123,7 @@ pub async fn read<'a>(
         }
     };
     let result = read.await;
-    // Outside a transaction, a pooler can keep its connection. The outcome is known, so a failure changes nothing.
-    let _ = connection.execute(sqlx::raw_sql("ROLLBACK")).await;
-    let _ = connection.close().await;
+    server.end(connection, opened).await;
     result.map(|()| snapshot)
 }
 
