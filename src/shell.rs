@@ -20,6 +20,13 @@ pub fn printable(text: &str) -> Cow<'_, str> {
         .collect()
 }
 
+/// For the inside of a string in JSON, TypeScript or TOML, all of which read `\uXXXX` back as the character.
+pub fn unicode_escaped(text: &str) -> String {
+    text.chars()
+        .map(|it| if is_unprintable(it) { format!("\\u{:04x}", u32::from(it)) } else { it.into() })
+        .collect()
+}
+
 /// Quoted for a POSIX shell, so that the command can be pasted whatever the value.
 pub fn flag(name: &str, value: &str) -> String {
     let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "_-./@+:".contains(letter);

@@ -99,7 +99,9 @@ pub fn run() {
     let edit = |seller: u32, announce: bool| {
         postgres::execute(
             &database,
-            &format!("UPDATE products SET name = 'Edited' WHERE seller_id = {seller} AND external_id = 'p0'"),
+            &format!(
+                "UPDATE products SET name = 'Edited' WHERE seller_id = {seller} AND external_id = 'p0'; UPDATE sellers SET catalog_version = 2 WHERE id = {seller}"
+            ),
         );
         let saved = Instant::now();
         if announce {

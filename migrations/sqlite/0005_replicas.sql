@@ -21,5 +21,16 @@ CREATE TABLE setbacks (
     tried_at BIGINT NOT NULL,
     -- Null if the write went through, and was undone by somebody else.
     failure TEXT,
+    -- The least time to rest, after a try that itself took long.
+    least_rest BIGINT NOT NULL,
     PRIMARY KEY (target, kind, external_id)
 );
+
+-- Webhooks that were answered and not yet acted on.
+CREATE TABLE hints (
+    id TEXT PRIMARY KEY,
+    seller TEXT NOT NULL,
+    target TEXT NOT NULL,
+    at BIGINT NOT NULL
+);
+CREATE INDEX hints_by_seller ON hints (seller);

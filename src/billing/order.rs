@@ -192,7 +192,12 @@ mod tests {
             "items: [{item: a, unit_price: 5 EUR}]\naccount: north\ncurrency: EUR".into(),
         ];
         let digests = orders.map(|order| {
-            let read = order_in_request(Syntax::Yaml, format!("key: k\n{order}"), Instructions::default());
+            let read = order_in_request(
+                Syntax::Yaml,
+                format!("key: k\n{order}"),
+                Instructions::default(),
+                &Default::default(),
+            );
             read.unwrap().0.digest()[..12].to_owned()
         });
         assert_eq!(digests, ["ca6a12588ef6", "e00528f5974c", "2c7838b537c9"]);

@@ -42,18 +42,19 @@ impl Bill {
         if self.narrowing.environment.is_none() {
             return Err("say where to bill, with `--environment sandbox` or `--environment live`".into());
         }
+        let settings = context.settings()?;
+        let roster = settings.roster().await?;
+        let options = roster.file_options(&self.narrowing.seller);
         let order = self
             .order
             .as_deref()
-            .map(|path| billing::order_in_file(path, self.narrowing.provider))
+            .map(|path| billing::order_in_file(path, self.narrowing.provider, &options))
             .transpose()?;
         if let Some(order) = &order {
             order.warnings.iter().for_each(|warning| output::warning(warning));
             order.check_provider(self.narrowing.provider)?;
             self.narrowing.provider = Some(order.provider());
         }
-        let settings = context.settings()?;
-        let roster = settings.roster().await?;
         let (seller, access) = self.narrowing.one_account(&roster).await?;
         let engine = context.engine(&settings, roster, Absent::Create).await?;
         let desk = Desk {

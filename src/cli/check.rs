@@ -65,7 +65,7 @@ impl Validate {
 
     async fn validate(&self, seller: &Seller, providers: &provider::Options) -> Validation {
         let blank = Validation { seller: seller.id.clone(), ..Validation::default() };
-        let Loaded { catalog, warnings } = match seller.load_catalog().await {
+        let Loaded { catalog, warnings, .. } = match seller.load_catalog().await {
             Ok(loaded) => loaded,
             Err(Problems { errors, warnings }) => return Validation { errors, warnings, ..blank },
         };

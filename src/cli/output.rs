@@ -6,6 +6,7 @@ use anstyle::{AnsiColor, Style};
 
 use super::Result;
 use crate::shell::printable;
+use crate::shell::{is_unprintable, unicode_escaped};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -24,7 +25,12 @@ pub fn print(text: &str) -> Result<()> {
 }
 
 pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
-    print(&(serde_json::to_string_pretty(value)? + "\n"))
+    let mut json = serde_json::to_string_pretty(value)? + "\n";
+    // It may go to a terminal, and JSON itself escapes only the ASCII controls.
+    if json.contains(|it| it != '\n' && is_unprintable(it)) {
+        json = json.split_terminator('\n').map(|line| unicode_escaped(line) + "\n").collect();
+    }
+    print(&json)
 }
 
 /// A reader that has gone, such as `head`, has had all it wanted.

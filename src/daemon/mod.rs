@@ -13,11 +13,13 @@ mod sources;
 mod work;
 mod worker;
 
+use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
+use chrono::Utc;
 use sd_notify::NotifyState;
 use tokio::net::TcpListener;
 use tokio::sync::RwLock;
@@ -28,8 +30,9 @@ use self::queue::Queue;
 use self::schedule::Schedule;
 use self::work::Work;
 use crate::catalog::Selection;
-use crate::state::Signal;
-use crate::sync::{Engine, Secret};
+use crate::plan::Standing;
+use crate::state::{Reader, Signal};
+use crate::sync::{Access, Engine, Secret};
 
 /// How long a read of the source waits for a migration. A caller may be waiting for the read.
 pub const SOURCE_PATIENCE: Duration = Duration::from_secs(2);
@@ -63,6 +66,8 @@ struct Daemon {
     /// Each order holds it for reading.
     orders_in_flight: RwLock<()>,
     started: Instant,
+    reader: Option<Reader>,
+    ticks: AtomicUsize,
     stop: CancellationToken,
 }
 
@@ -87,6 +92,8 @@ pub async fn run(
     let address = listener.local_addr().map_err(cannot_listen)?;
     let (queue, sources, secrets, counters, orders_in_flight) = Default::default();
     let ((notifier, passes), started) = (notify::Notifier::new(), Instant::now());
+    let reader = (engine.roster.database.as_ref())
+        .map(|it| Reader { queries: it.database.digest_of_queries(), started_at: Utc::now() });
     let daemon = Arc::new(Daemon {
         engine,
         options,
@@ -98,6 +105,8 @@ pub async fn run(
         notifier,
         orders_in_flight,
         started,
+        reader,
+        ticks: 0.into(),
         stop,
     });
 
@@ -106,13 +115,20 @@ pub async fn run(
     let notifying = daemon.clone();
     let notifier = tokio::spawn(async move { notifying.notify(passes).await });
     let ticking = daemon.clone();
-    let _scheduler = daemon.options.schedule.start(move || ticking.tick()).await?;
+    let _scheduler = daemon
+        .options
+        .schedule
+        .start(move || {
+            let daemon = ticking.clone();
+            tokio::spawn(async move { daemon.tick().await });
+        })
+        .await?;
     tracing::info!(url = %format_args!("http://{address}"), dry_run = daemon.duties.dry_run, "listening");
     tell_systemd(NotifyState::Ready);
 
     // The watchdog shares the dispatcher's task, so it stops barking if that ever stops turning.
     let background = async {
-        let (presence, peers) = (daemon.show_presence(), daemon.listen_to_peers());
+        let (presence, peers) = (daemon.keep_house(), daemon.listen_to_peers());
         tokio::join!(presence, peers, daemon.watch_files(), daemon.watch_database(), feed_watchdog())
     };
     tokio::select! {
@@ -130,9 +146,25 @@ pub async fn run(
 }
 
 impl Daemon {
-    fn tick(&self) {
-        for id in self.sources.ids() {
-            self.queue.push(&id, Work::tick());
+    /// A seller that is in sync, and whose webhooks would say if it were not, needs a look only for its full scan.
+    /// Those take turns, since thousands of such looks are all that an idle daemon would spend its time on.
+    async fn tick(&self) {
+        const QUIET_SELLERS_A_TICK: usize = 1000;
+        let (sellers, tick) = (self.sources.all(), self.ticks.fetch_add(1, Relaxed));
+        let rounds = sellers.len().div_ceil(QUIET_SELLERS_A_TICK);
+        let standings = if rounds > 1 {
+            self.engine.state.standings(&self.duties.selection).await
+        } else {
+            Ok(Vec::new())
+        };
+        let standings: HashMap<_, _> = standings.unwrap_or_default().into_iter().collect();
+        for (number, seller) in sellers.iter().enumerate() {
+            let is_quiet = |it: &Access| {
+                it.is_told() && standings.get(&seller.target(it)) == Some(&Some(Standing::InSync))
+            };
+            if number % rounds == tick % rounds || !seller.accounts.iter().all(is_quiet) {
+                self.queue.push(&seller.id, Work::tick());
+            }
         }
     }
 }

@@ -10,6 +10,7 @@ use super::Daemon;
 use super::work::Work;
 use crate::provider::http::Priority;
 use crate::state::{Heard, Signal};
+use crate::sync::Need;
 
 /// A waiting caller on another replica may lose this much.
 const LISTEN_EVERY: Duration = Duration::from_millis(200);
@@ -42,12 +43,18 @@ impl Daemon {
         }
     }
 
-    pub(super) async fn show_presence(&self) {
+    /// Shows that we are here, and picks up the webhooks that any replica has lost.
+    pub(super) async fn keep_house(&self) {
         let state = &self.engine.state;
         loop {
             let mut told = state.forget_old_signals().await;
             if self.engine.roster.has_many() && !self.duties.dry_run {
-                told = told.and(state.signal(Signal::Serving, "").await);
+                told = told.and(
+                    state.signal(Signal::Serving, self.reader.as_ref().map_or("", |it| &it.queries)).await,
+                );
+            }
+            for seller in state.sellers_with_overdue_hints().await.unwrap_or_default() {
+                self.queue.push(&seller, Work { need: Need::IfEdited, ..Work::default() });
             }
             if let Err(error) = told {
                 tracing::error!(%error, "cannot write to the state");

@@ -103,6 +103,17 @@ impl Daemon {
         id: &str,
         work: Option<Work>,
     ) -> Result<Option<Arc<Seller>>, DatabaseError> {
+        let Some(has_changed) = self.read_again(id).await? else { return Ok(None) };
+        if let Some(work) =
+            work.into_iter().chain(has_changed.then(Work::edit)).reduce(|work, edit| work.merged(Some(edit)))
+        {
+            self.queue.push(id, work);
+        }
+        Ok(self.sources.get(id))
+    }
+
+    /// Whether the seller has changed, unless it is none of ours.
+    pub(super) async fn read_again(&self, id: &str) -> Result<Option<bool>, DatabaseError> {
         let read_at = Instant::now();
         let found = match self.duties.selection.includes_seller(id) {
             true => self.engine.roster.find(id).await,
@@ -112,10 +123,6 @@ impl Daemon {
             self.sources.forget(id, read_at);
             return Ok(None);
         };
-        let edit = self.sources.learn(seller, read_at).map(|_| Work::edit());
-        if let Some(work) = work.into_iter().chain(edit).reduce(|work, edit| work.merged(Some(edit))) {
-            self.queue.push(id, work);
-        }
-        Ok(self.sources.get(id))
+        Ok(Some(self.sources.learn(seller, read_at).is_some()))
     }
 }

@@ -49,6 +49,10 @@ pub struct Work {
     pub is_requested: bool,
     pub hints: Vec<(Scope, Event)>,
     pub need: Need,
+    /// The ids under which the state keeps those hints.
+    pub hint_ids: Vec<String>,
+    /// How many passes in a row the source has changed under.
+    pub times_outdated: u32,
     pub approvals: Vec<Digest>,
     pub waiters: Vec<oneshot::Sender<Arc<Vec<Outcome>>>>,
     /// When to say so, if another process still has the lock.
@@ -81,6 +85,8 @@ impl Work {
             self.force =
                 self.hints.drain(..).map(|(scope, _)| scope).chain(self.force).reduce(Scope::widened);
         }
+        self.hint_ids.extend(other.hint_ids);
+        self.times_outdated = self.times_outdated.max(other.times_outdated);
         self.approvals.extend(other.approvals);
         self.waiters.extend(other.waiters);
         self.waiters.retain(|waiter| !waiter.is_closed());

@@ -1,5 +1,6 @@
 //! Takes sellers off the queue and runs their passes.
 
+use std::collections::HashSet;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,14 +14,19 @@ use super::Daemon;
 use super::queue::Turn;
 use super::sources::Lookup;
 use super::work::{Reason, Work};
-use crate::catalog::Scope;
-use crate::plan::{NoteType, Outcome as ChangeOutcome, Standing, Summary};
+use crate::catalog::{Scope, Target};
+use crate::plan::{NoteType, Outcome as ChangeOutcome, Standing};
 use crate::provider::http::Control;
-use crate::state::Signal;
+use crate::state::{Hint, Signal};
 use crate::sync::{Course, Mode, Need, Outcome, Request, Shortcut};
 
 /// A wait for another process's lock is reported after this long, and then every minute.
 const LONG_WAIT: Duration = Duration::from_secs(5);
+const MOST_OUTDATED: u32 = 4;
+
+fn scope_of(Target { provider, environment, .. }: &Target) -> Scope {
+    Scope { provider: Some(*provider), environment: Some(*environment) }
+}
 
 impl Daemon {
     /// Returns after a stop, once every pass has ended.
@@ -44,14 +50,13 @@ impl Daemon {
         // A bug that one seller runs into must not be the end of everyone's daemon.
         let outcomes = AssertUnwindSafe(self.take_turn(turn)).catch_unwind().await.unwrap_or_default();
         let tried = outcomes.iter().filter_map(|Outcome { summary, course, .. }| {
-            let Summary { provider, environment, status, .. } = *summary;
             let has_failed = match course {
                 Course::Failed | Course::Unreachable => true,
                 Course::Completed => false,
-                Course::Unmoved if status != Standing::Failed => false,
+                Course::Unmoved if summary.status != Standing::Failed => false,
                 Course::Unmoved | Course::Locked | Course::Outdated => return None,
             };
-            Some((Scope { provider: Some(provider), environment: Some(environment) }, has_failed))
+            Some((scope_of(&summary.target()), has_failed))
         });
         self.queue.finish(&seller, &tried.collect::<Vec<_>>());
         // A pass that was cut short by the stop has not failed.
@@ -77,6 +82,13 @@ impl Daemon {
         if unstable_for.is_some() && !work.approvals.is_empty() {
             return self.postpone(&id, work);
         }
+        // A webhook that was answered and then lost, here or on another replica, may have told of anything.
+        let has_webhooks = known.seller.accounts.iter().any(|it| it.webhook_secret.is_some());
+        let stored =
+            if has_webhooks { self.engine.state.hints(&id).await.unwrap_or_default() } else { Vec::new() };
+        let in_hand: HashSet<_> = work.hint_ids.iter().collect();
+        let lost = stored.iter().filter(|it| it.is_overdue && !in_hand.contains(&it.id));
+        let force = lost.map(|it| scope_of(&it.target)).chain(work.force).reduce(Scope::widened);
         let request = Request {
             mode: if self.duties.dry_run { Mode::Observe } else { Mode::Apply },
             scope: self.duties.selection.scope.narrowed(work.scope),
@@ -85,7 +97,9 @@ impl Daemon {
             approvals: work.approvals.clone(),
             shortcut: Some(Shortcut {
                 full_scan_every: self.options.full_scan_every,
-                force: work.force,
+                force,
+                is_last_try: work.times_outdated >= MOST_OUTDATED,
+                reader: self.reader.clone(),
                 hints: work.hints.clone(),
                 is_requested: work.is_requested,
                 need: work.need,
@@ -98,6 +112,16 @@ impl Daemon {
         let outcomes = Arc::new(self.engine.pass(&known.seller, &request).await);
 
         outcomes.iter().for_each(|outcome| self.report(outcome));
+        let is_settled = |hint: &&Hint| {
+            outcomes.iter().any(|it| {
+                let has_seen_to_it = it.course != Course::Unmoved || in_hand.contains(&hint.id);
+                it.summary.target() == hint.target && it.course.is_conclusive() && has_seen_to_it
+            })
+        };
+        // A pass that a stop cut short is not recorded. One that is left over only costs a listing.
+        if !self.stop.is_cancelled() {
+            let _ = self.engine.state.forget_hints(stored.iter().filter(is_settled)).await;
+        }
         let has_orphans =
             outcomes.iter().flat_map(|it| &it.summary.notes).any(|note| note.note_type == NoteType::Orphaned);
         if let Some(wait) = unstable_for.filter(|_| has_orphans) {
@@ -120,7 +144,9 @@ impl Daemon {
         let state = &self.engine.state;
         // Failures of these steps show in the next pass.
         if outcomes.iter().any(|it| it.course == Course::Outdated) {
-            let _ = self.refresh(seller, None).await;
+            let has_changed = self.read_again(seller).await.is_ok_and(|it| it == Some(true));
+            work = work.merged(has_changed.then(Work::edit));
+            work.times_outdated += 1;
         }
         let locked: Vec<_> =
             outcomes.iter().filter(|it| it.course == Course::Locked).map(|it| &it.summary).collect();

@@ -15,6 +15,9 @@ pub struct Policy {
     pub on_drift: OnDrift,
     pub ignore_fields: Vec<IgnoredField>,
     pub guards: Guards,
+    /// Not a setting: the kinds for which the catalog has a list without rows.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub vacant: Vec<Kind>,
 }
 
 named_enum! {

@@ -9,7 +9,7 @@ use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 use url::Url;
 
-use super::http::{Backlog, Budget, Control, Dialect, Ledger, Limits, Meter, Session, Timing};
+use super::http::{Budget, Control, Dialect, Ledger, Limits, Meter, Session, Timing};
 use super::{Error, Failure, Provider, Translator, paddle, recurly};
 use crate::catalog::{Environment, PerEnvironment, ProviderName, Target};
 
@@ -105,15 +105,17 @@ impl Providers {
         login: &Login,
     ) -> Result<Session, Error> {
         let host = url.origin().ascii_serialization();
+        let budget =
+            self.budget(host.clone() + site.unwrap_or_default(), limits, self.is_shared && site.is_none());
         Ok(Session {
             client: self.client(url, &host)?,
             base: url.clone(),
-            budget: self.budget(host + site.unwrap_or_default(), limits, self.is_shared && site.is_none()),
+            backlog: budget.backlog(),
+            budget,
             timing: self.options.timing,
             control: login.control.clone(),
             dialect,
             requests: 0.into(),
-            backlog: Backlog::default(),
             closed: Mutex::default(),
         })
     }

@@ -7,6 +7,7 @@ use super::{
     Report, counted, describe_cause, describe_standing, gist, problems_first, shown, telling_fields,
 };
 use crate::plan::{Action, ChangeSummary, Standing, Summary};
+use crate::shell::printable;
 
 pub const STYLE: &str = include_str!("style.css");
 
@@ -44,5 +45,10 @@ impl askama::filters::HtmlSafe for Badge {}
 
 pub fn page(report: &Report, made_at: DateTime<Utc>) -> String {
     let (news, quiet) = problems_first(&report.targets);
-    Page { report, made_at, news, quiet }.to_string()
+    render(Page { report, made_at, news, quiet })
+}
+
+/// Escaping for HTML leaves the characters that reorder the text around them. Our own markup has none.
+pub fn render(page: impl Template) -> String {
+    page.to_string().split('\n').map(printable).collect::<Vec<_>>().join("\n")
 }

@@ -7,6 +7,7 @@ use sha2::{Digest, Sha256};
 
 use super::table::table;
 use crate::plan::IdEntry;
+use crate::shell::{printable, unicode_escaped};
 
 const COLUMNS: [&str; 6] = ["seller", "provider", "environment", "kind", "external_id", "id"];
 
@@ -36,11 +37,8 @@ pub fn text(entries: &[IdEntry]) -> String {
 pub fn csv(entries: &[IdEntry]) -> Result<String, csv::Error> {
     // A spreadsheet would run a cell that starts with one of these.
     let inert = |cell: &str| {
-        if cell.trim_start().starts_with(['=', '+', '-', '@']) || cell.starts_with(['\t', '\r']) {
-            format!("'{cell}")
-        } else {
-            cell.into()
-        }
+        let guard = if cell.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+        format!("{guard}{}", printable(cell))
     };
     let mut bytes = Vec::new();
     let mut writer = csv::Writer::from_writer(&mut bytes);
@@ -65,7 +63,7 @@ pub fn env(entries: &[IdEntry], naming: Naming) -> String {
             id if id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte)) => {
                 format!("{name}{suffix}={id}\n")
             }
-            id => format!("{name}{suffix}='{}'\n", super::printable(id).replace('\'', r"'\''")),
+            id => format!("{name}{suffix}='{}'\n", printable(id).replace('\'', r"'\''")),
         }
     };
     entries.iter().zip(&names).map(line).collect()
@@ -101,9 +99,7 @@ pub fn typescript(entries: &[IdEntry], naming: Naming) -> String {
 }
 
 fn literal(branch: &Branch, indent: &str) -> String {
-    let quoted = |text: &str| {
-        Json::from(text).to_string().replace('\u{2028}', "\\u2028").replace('\u{2029}', "\\u2029")
-    };
+    let quoted = |text: &str| unicode_escaped(&Json::from(text).to_string());
     if let Some(id) = branch.id {
         return quoted(id);
     }

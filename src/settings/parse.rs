@@ -3,13 +3,14 @@
 use std::ops::Range;
 use std::path::Path;
 
-use config::{Config, Environment, FileFormat};
+use config::{Config, ConfigError, Environment, FileFormat};
 use rust_decimal::Decimal;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::file::File;
-use crate::source::suggest;
+use crate::shell::printable;
+use crate::source::{check_column_name, suggest};
 
 const PREFIX: &str = "CATALOG_SYNC";
 
@@ -26,6 +27,18 @@ pub(super) fn parse(text: &str, path: &Path, overrides: Overrides) -> Result<Fil
         builder.build()?.try_deserialize::<File>()
     };
     let file = deserialize(written.clone()).map_err(|error| locate(text, path, &error))?;
+    let files =
+        file.sellers.iter().enumerate().map(|(number, it)| (format!("sellers[{number}].files"), &it.files));
+    for (table, options) in files.chain([("files".into(), &file.files)]) {
+        if let Some((key, problem)) = options.faults(check_column_name).next() {
+            let key = format!("{table}.{key}");
+            return Err(printable(&format!(
+                "{}: in `{key}`: {problem}",
+                place(text, path, start_of(text, &key))
+            ))
+            .into());
+        }
+    }
     if overrides == Overrides::None {
         return Ok(file);
     }
@@ -66,15 +79,57 @@ fn without_floats(text: &str) -> String {
     text
 }
 
-/// The `config` crate knows no lines, so the file is read once more by a parser that does.
-fn locate(text: &str, path: &Path, error: &config::ConfigError) -> String {
+/// The `config` crate names a setting but knows no lines, so the file is read once more by a parser that does.
+fn locate(text: &str, path: &Path, error: &ConfigError) -> String {
+    let key = match error {
+        ConfigError::Type { key: Some(key), .. } | ConfigError::At { key: Some(key), .. } => key.clone(),
+        _ => String::new(),
+    };
+    let message = error.to_string();
+    let unknown = message.strip_prefix("unknown field `").and_then(|it| it.split('`').next());
+    let key = unknown.map_or(key.clone(), |name| format!("{key}.{name}").trim_start_matches('.').into());
+    let start = start_of(text, &key);
+    // That parser words it better, but is stricter, and may stop at another setting that is fine.
     match toml::from_str::<File>(text) {
-        Err(located) => {
-            let before = text.get(..located.span().map_or(0, |span| span.start)).unwrap_or_default();
-            format!("{}:{}: {}", path.display(), before.matches('\n').count() + 1, helpful(located.message()))
+        Err(own)
+            if start.is_none()
+                || line_at(text, own.span().map_or(0, |it| it.start))
+                    == line_at(text, start.unwrap_or(0)) =>
+        {
+            format!("{}: {}", place(text, path, own.span().map(|it| it.start)), helpful(own.message()))
         }
-        Ok(_) => format!("{}: {}", path.display(), helpful(&error.to_string())),
+        _ => format!("{}: {}", place(text, path, start), helpful(&message)),
     }
+}
+
+fn line_at(text: &str, offset: usize) -> usize {
+    text.get(..offset).unwrap_or_default().matches('\n').count() + 1
+}
+
+fn place(text: &str, path: &Path, offset: Option<usize>) -> String {
+    format!("{}{}", path.display(), offset.map(|it| format!(":{}", line_at(text, it))).unwrap_or_default())
+}
+
+/// Where a setting such as `sellers[1].policy.prune` is written.
+fn start_of(text: &str, key: &str) -> Option<usize> {
+    fn in_table(table: &DeTable, key: &str) -> Option<usize> {
+        table.iter().find_map(|(name, value)| match key.strip_prefix(&**name.get_ref())? {
+            "" => Some(name.span().start),
+            rest => in_value(value, rest),
+        })
+    }
+    fn in_value(value: &Spanned<DeValue>, key: &str) -> Option<usize> {
+        match value.get_ref() {
+            _ if key.is_empty() => Some(value.span().start),
+            DeValue::Table(table) => in_table(table, key.strip_prefix('.').unwrap_or(key)),
+            DeValue::Array(items) => {
+                let (number, rest) = key.strip_prefix('[')?.split_once(']')?;
+                in_value(items.get(number.parse::<usize>().ok()?)?, rest)
+            }
+            _ => None,
+        }
+    }
+    in_table(DeTable::parse(text).ok()?.get_ref(), key)
 }
 
 fn helpful(message: &str) -> String {
@@ -86,7 +141,7 @@ fn helpful(message: &str) -> String {
         } else {
             "text"
         };
-        let expected = match after.trim() {
+        let expected = match after.split(" for key ").next().unwrap_or(after).trim() {
             "usize" => " a whole number",
             "a nonzero u32" => " a whole number above 0",
             "a boolean" => " true or false",

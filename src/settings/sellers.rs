@@ -88,7 +88,8 @@ impl Settings {
             owner: self.owner(written.owner.as_ref())?,
             policy,
             settle,
-            catalog: CatalogSource::Files(path, written.files.clone().or(&self.file.files)),
+            catalog: CatalogSource::Files(path),
+            files: written.files.clone().or(&self.file.files).into(),
             accounts: slots(&written.paddle, &written.recurly).map(access).collect::<Result<_, _>>()?,
         })
     }
@@ -97,7 +98,7 @@ impl Settings {
     pub fn seller_of(&self, catalog: PathBuf) -> Result<Seller, Error> {
         let seller =
             self.seller(&file::Seller { id: catalog.display().to_string(), ..Default::default() })?;
-        Ok(Seller { catalog: CatalogSource::Files(catalog, self.file.files.clone()), ..seller })
+        Ok(Seller { catalog: CatalogSource::Files(catalog), ..seller })
     }
 
     fn default_catalog(&self) -> PathBuf {
@@ -129,6 +130,7 @@ impl Settings {
             live: first!(live, LivePolicy::AfterSandbox),
             on_drift: first!(on_drift, OnDrift::Repair),
             ignore_fields: ignored.map(|fields| fields.0.clone()).unwrap_or_default(),
+            vacant: Vec::new(),
             guards: Guards {
                 prune_count: first!(guards.prune_count, 2),
                 prune_percent: first!(guards.prune_percent, 30.into()),
@@ -177,6 +179,7 @@ impl Settings {
         Ok(Some(DatabaseRoster {
             database,
             url: self.secret(url),
+            files: self.file.files.clone().into(),
             owner: self.owner(None)?,
             policy,
             settle,

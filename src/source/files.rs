@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use super::syntax::Syntax;
 use super::tree::Tree;
 use super::{Audience, FileOptions, Loaded, Problem, Problems, Report, read, sheet, text};
+use crate::catalog::Kind;
 
 const EXTENSIONS: &str = ".yaml, .yml, .json, .toml, .csv, .tsv or .xlsx";
 
@@ -42,19 +43,19 @@ pub fn load_files(path: &Path, options: &FileOptions, audience: Audience) -> Res
         return Err(Problem::in_file(path, format!("the folder has no catalog file ({EXTENSIONS})")).into());
     }
     let report = Report::default();
-    let mut trees = Vec::new();
+    let (mut trees, mut vacant) = (Vec::new(), Vec::new());
     let mut complete = true;
     for (file, _) in &files {
-        match parse(file, options, &report) {
+        match parse(file, options, &report, &mut vacant) {
             Some(parsed) => trees.extend(parsed),
             None => complete = false,
         }
     }
     let catalog = read::catalog(&trees, complete, audience, &report);
-    Ok(Loaded { catalog, warnings: report.finish()? })
+    Ok(Loaded { catalog, vacant, warnings: report.finish()? })
 }
 
-fn parse(path: &Path, options: &FileOptions, report: &Report) -> Option<Vec<Tree>> {
+fn parse(path: &Path, options: &FileOptions, report: &Report, vacant: &mut Vec<Kind>) -> Option<Vec<Tree>> {
     let refuse = |message: &str| {
         report.add(Problem::in_file(path, message));
         None
@@ -68,14 +69,14 @@ fn parse(path: &Path, options: &FileOptions, report: &Report) -> Option<Vec<Tree
     };
     match Format::of(path) {
         Some(Format::Document(syntax)) => {
-            let tree = syntax.parse(path, decode()?, report)?;
+            let tree = syntax.parse(path, decode()?, options, report)?;
             if tree.documents(report).next().is_none() {
                 return refuse("the file is empty; if it is meant to hold nothing, write `products: []`");
             }
             Some(vec![tree])
         }
         Some(Format::Delimited) => sheet::delimited(path, decode()?, options, report).map(|tree| vec![tree]),
-        Some(Format::Workbook) => sheet::workbook(path, options, report),
+        Some(Format::Workbook) => sheet::workbook(path, options, report, vacant),
         Some(Format::OtherWorkbook) => {
             refuse("this kind of spreadsheet cannot be read; save it as .xlsx or .csv")
         }

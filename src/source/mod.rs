@@ -30,11 +30,12 @@ pub use problem::{Place, Problem, Problems, Severity, Snippet};
 pub use read_back::read_back;
 pub use report::Report;
 pub use schema::catalog_schema;
+pub use sheet::check_column_name;
 pub use syntax::Syntax;
 pub use text::read_text;
 pub use write::to_yaml;
 
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, Kind};
 
 /// The accounts that a catalog is meant for, which decide the rules that it must meet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -47,5 +48,7 @@ pub struct Audience {
 #[derive(Clone, Debug)]
 pub struct Loaded {
     pub catalog: Catalog,
+    /// The kinds that have a list without rows, which may have been emptied by accident.
+    pub vacant: Vec<Kind>,
     pub warnings: Vec<Problem>,
 }

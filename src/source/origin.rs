@@ -22,23 +22,28 @@ impl Position {
 
 pub struct SourceText {
     pub text: String,
-    line_starts: OnceCell<Vec<usize>>,
+    /// Where every so many lines start. An entry for each would outweigh a file of short lines.
+    milestones: OnceCell<Vec<usize>>,
 }
+
+const LINES_APART: usize = 256;
 
 impl SourceText {
     pub fn new(text: String) -> Self {
-        Self { text, line_starts: OnceCell::new() }
+        Self { text, milestones: OnceCell::new() }
     }
 
     fn snippet(&self, line: u32, column: Option<u32>) -> Option<Snippet> {
-        let starts = self.line_starts.get_or_init(|| line_starts(&self.text));
-        let text = self.text[*starts.get((line as usize).checked_sub(1)?)?..].lines().next()?;
+        let milestones =
+            self.milestones.get_or_init(|| line_starts(&self.text).step_by(LINES_APART).collect());
+        let index = (line as usize).checked_sub(1)?;
+        let text = self.text[*milestones.get(index / LINES_APART)?..].lines().nth(index % LINES_APART)?;
         Some(Snippet::new(line, text, column))
     }
 }
 
-pub fn line_starts(text: &str) -> Vec<usize> {
-    std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect()
+pub fn line_starts(text: &str) -> impl Iterator<Item = usize> {
+    std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1))
 }
 
 pub enum Origin {

@@ -86,17 +86,24 @@ pub struct Problem {
     pub place: Box<Place>,
     pub message: String,
     pub snippet: Option<Snippet>,
+    /// Lines to copy, with users' text already made safe.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub help: Option<Box<str>>,
 }
 
 impl Problem {
     pub fn new(severity: Severity, place: Place, message: impl fmt::Display) -> Self {
         let message = printable(&abridged(message.to_string())).into_owned();
-        Self { severity, place: Box::new(place), message, snippet: None }
+        Self { severity, place: Box::new(place), message, snippet: None, help: None }
     }
 
     /// An error about a file as a whole.
     pub fn in_file(path: &Path, message: impl fmt::Display) -> Self {
         Self::new(Severity::Error, Place::file(path), message)
+    }
+
+    pub(super) fn with_help(self, help: Option<String>) -> Self {
+        Self { help: help.map(Into::into), ..self }
     }
 
     /// The place and the message, for logs and notes.
@@ -108,10 +115,14 @@ impl Problem {
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}: {}\n  --> {}", self.severity, self.message, self.place)?;
-        let Some(Snippet { line, text, caret }) = &self.snippet else { return Ok(()) };
-        let number = format!("{line:>4}");
-        write!(f, "\n{number} | {text}")?;
-        caret.iter().try_for_each(|&caret| write!(f, "\n{} | {:caret$}^", " ".repeat(number.len()), ""))
+        if let Some(Snippet { line, text, caret }) = &self.snippet {
+            let number = format!("{line:>4}");
+            write!(f, "\n{number} | {text}")?;
+            caret
+                .iter()
+                .try_for_each(|&caret| write!(f, "\n{} | {:caret$}^", " ".repeat(number.len()), ""))?;
+        }
+        self.help.iter().try_for_each(|help| write!(f, "\n\n{help}"))
     }
 }
 

@@ -3,13 +3,18 @@
 use std::path::Path;
 
 use super::tree::Node;
-use super::{Audience, Place, Problem, Report, Syntax, read};
+use super::{Audience, FileOptions, Place, Problem, Report, Syntax, read};
 use crate::catalog::{Catalog, Key, Kind};
 
 /// `yaml` is from [`super::to_yaml`], where an object's fields come before its prices.
 pub fn read_back(yaml: &str, audience: Audience) -> Result<Catalog, Vec<(Option<Key>, String)>> {
     let report = Report::default();
-    let trees = Vec::from_iter(Syntax::Yaml.parse(Path::new("catalog"), yaml.into(), &report));
+    let trees = Vec::from_iter(Syntax::Yaml.parse(
+        Path::new("catalog"),
+        yaml.into(),
+        &FileOptions::default(),
+        &report,
+    ));
     let catalog = read::catalog(&trees, true, audience, &report);
     let mut starts = Vec::new();
     for document in trees.iter().flat_map(|tree| tree.documents(&report)).filter(|_| report.error_count() > 0)

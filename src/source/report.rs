@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use super::{Problem, Problems, Severity};
 
 /// A mistake repeated on each of a million rows must not cost a million diagnostics.
-const MAX_PER_SEVERITY: usize = 1000;
+pub(super) const MAX_PER_SEVERITY: usize = 1000;
 
 /// Collects the problems of one input, so that reading can go on past each.
 #[derive(Default)]
@@ -26,13 +26,21 @@ impl Report {
     }
 
     pub(super) fn add_with(&self, severity: Severity, problem: impl FnOnce() -> Problem) {
-        let listing = if severity == Severity::Error { &self.errors } else { &self.warnings };
+        let listing = self.listing(severity);
         if listing.kept.borrow().len() < MAX_PER_SEVERITY {
             let problem = problem();
             listing.kept.borrow_mut().insert(problem);
         } else {
             listing.dropped.update(|count| count + 1);
         }
+    }
+
+    pub(super) fn add_unshown(&self, severity: Severity, more: usize) {
+        self.listing(severity).dropped.update(|count| count + more);
+    }
+
+    fn listing(&self, severity: Severity) -> &Listing {
+        if severity == Severity::Error { &self.errors } else { &self.warnings }
     }
 
     pub fn error_count(&self) -> usize {

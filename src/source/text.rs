@@ -58,6 +58,10 @@ type Advice = fn(&str) -> String;
 fn decode_file(path: &Path, encoding: Option<&str>, advice: Advice) -> Result<Decoded, Problem> {
     let declared = encoding.map(named_encoding).transpose().map_err(|error| Problem::in_file(path, error))?;
     let bytes = read_bytes(path)?;
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        let message = "the file is a workbook or an archive, and not text; save it as .xlsx under that name, or export it";
+        return Err(Problem::in_file(path, message));
+    }
     let mut warning = None;
     let mut text = match decode_marked(&bytes) {
         Some(text) => text.map_err(|error| Problem::in_file(path, error))?,

@@ -3,8 +3,10 @@
 use std::collections::HashSet;
 use std::fmt::Display;
 
+use super::options::{DateOrder, DecimalSeparator};
 use super::origin::{Origin, Position};
-use super::{Place, Report, Severity};
+use super::report::MAX_PER_SEVERITY;
+use super::{FileOptions, Place, Report, Severity};
 
 const MAX_DEPTH: usize = 64;
 
@@ -15,6 +17,8 @@ pub enum Shape {
     Quoted,
     /// Text that may also spell a number or a boolean. The field decides, so `NO` and `010` survive.
     Bare,
+    /// Text that a program made, and so in the catalog's own notation whatever the settings say.
+    Derived,
     List,
     Map,
     /// A value whose error has been reported already.
@@ -55,8 +59,13 @@ impl SyntaxError {
 pub struct Arena {
     text: String,
     slots: Vec<Slot>,
-    /// Errors that did not stop parsing.
-    errors: Vec<SyntaxError>,
+    /// What did not stop parsing: no more than a report shows, and the number of the rest.
+    errors: (Vec<SyntaxError>, usize),
+    warnings: (Vec<SyntaxError>, usize),
+}
+
+fn keep((kept, more): &mut (Vec<SyntaxError>, usize), problem: SyntaxError) {
+    if kept.len() < MAX_PER_SEVERITY { kept.push(problem) } else { *more += 1 }
 }
 
 impl Arena {
@@ -68,8 +77,12 @@ impl Arena {
 
     pub fn invalid(&mut self, error: SyntaxError) -> Slot {
         let slot = self.scalar(Shape::Invalid, "", error.at);
-        self.errors.push(error);
+        keep(&mut self.errors, error);
         slot
+    }
+
+    pub fn warn(&mut self, at: Position, message: String) {
+        keep(&mut self.warnings, SyntaxError { at, message });
     }
 
     pub fn list(&mut self, items: &[Slot], at: Position) -> Slot {
@@ -82,7 +95,7 @@ impl Arena {
     pub fn map(&mut self, entries: &[Slot], at: Position) -> Slot {
         for key in self.repeated_keys(entries) {
             let message = format!("duplicate key `{}`; keep only one", self.text(key));
-            self.errors.push(SyntaxError::new(key.at, message));
+            keep(&mut self.errors, SyntaxError::new(key.at, message));
         }
         Slot { shape: Shape::Map, ..self.list(entries, at) }
     }
@@ -114,11 +127,24 @@ impl Arena {
         }
     }
 
-    pub fn finish(mut self, documents: Vec<Slot>, origin: Origin, report: &Report) -> Tree {
-        for SyntaxError { at, message } in std::mem::take(&mut self.errors) {
-            report.add_with(Severity::Error, || origin.problem(Severity::Error, at, message));
+    pub fn finish(
+        mut self,
+        documents: Vec<Slot>,
+        origin: Origin,
+        options: &FileOptions,
+        report: &Report,
+    ) -> Tree {
+        for (severity, found) in
+            [(Severity::Error, &mut self.errors), (Severity::Warning, &mut self.warnings)]
+        {
+            let (kept, more) = std::mem::take(found);
+            for SyntaxError { at, message } in kept {
+                report.add_with(severity, || origin.problem(severity, at, message));
+            }
+            report.add_unshown(severity, more);
         }
-        Tree { arena: self, documents, origin }
+        let FileOptions { decimal_separator, date_order, .. } = *options;
+        Tree { arena: self, documents, origin, decimal_separator, date_order }
     }
 }
 
@@ -126,6 +152,8 @@ pub struct Tree {
     arena: Arena,
     documents: Vec<Slot>,
     origin: Origin,
+    decimal_separator: Option<DecimalSeparator>,
+    date_order: Option<DateOrder>,
 }
 
 impl Tree {
@@ -165,7 +193,7 @@ impl<'a> Node<'a> {
         match self.shape() {
             Shape::Null => true,
             Shape::List | Shape::Invalid => false,
-            Shape::Quoted | Shape::Bare | Shape::Map => self.slot.len == 0,
+            Shape::Quoted | Shape::Bare | Shape::Derived | Shape::Map => self.slot.len == 0,
         }
     }
 
@@ -191,6 +219,14 @@ impl<'a> Node<'a> {
 
     fn children(self, shape: Shape) -> &'a [Slot] {
         if self.shape() == shape { self.tree.arena.children(*self.slot) } else { &[] }
+    }
+
+    pub(super) fn decimal_separator(self) -> Option<DecimalSeparator> {
+        self.tree.decimal_separator
+    }
+
+    pub(super) fn date_order(self) -> Option<DateOrder> {
+        self.tree.date_order
     }
 
     pub fn place(self) -> Place {

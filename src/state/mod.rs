@@ -7,6 +7,7 @@ mod announcements;
 mod budget;
 mod copy;
 mod database;
+mod hints;
 mod history;
 mod last_write;
 mod lock;
@@ -30,6 +31,7 @@ use futures_util::future::BoxFuture;
 use secrecy::SecretString;
 
 pub use announcements::Announced;
+pub use hints::Hint;
 pub use history::{HistoryEntry, HistoryQuery};
 pub use last_write::{Followed, LastWrite};
 pub use lock::{Lock, LockError};
@@ -37,7 +39,7 @@ pub use objects::{Batch, Intent};
 pub use open::Absent;
 pub use setbacks::Setback;
 pub use signals::{Heard, Signal};
-pub use targets::{Binding, LastPass, Watch};
+pub use targets::{Binding, LastPass, Reader, Watch};
 
 #[derive(Clone)]
 pub enum Location {

@@ -63,16 +63,16 @@ impl Postgres {
 
     /// A password may have been rotated since the URL was read.
     pub async fn connect(&self) -> Result<PoolConnection<sqlx::Postgres>, Error> {
-        match (self.pool.acquire().await, &self.renewal) {
-            (Err(error), Some(renewal)) if let Some(url) = renewal().await => {
-                self.pool.set_connect_options(options(&url)?);
-                match error {
-                    sqlx::Error::PoolTimedOut => Err(error.into()),
-                    _ => Ok(self.pool.acquire().await?),
-                }
+        let first = self.pool.acquire().await;
+        if let (Err(error), Some(renewal)) = (&first, &self.renewal)
+            && let Some(url) = renewal().await
+        {
+            self.pool.set_connect_options(options(&url)?);
+            if !matches!(error, sqlx::Error::PoolTimedOut) {
+                return Ok(self.pool.acquire().await?);
             }
-            (connection, _) => Ok(connection?),
         }
+        Ok(first?)
     }
 
     pub async fn all<T: Row>(&self, statement: Statement) -> Result<Vec<T>, Error> {

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, TimeDelta, Utc};
 
 use super::objects::key;
 use super::statement::sql;
@@ -17,14 +17,16 @@ pub struct Setback {
     pub tried_at: DateTime<Utc>,
     /// Absent if the write went through, and somebody else undid it.
     pub failure: Option<String>,
+    /// Not zero for a create whose outcome had to be waited for, which holds up its pass.
+    pub least_rest: TimeDelta,
 }
 
 impl Batch<'_> {
     pub fn set_back(&mut self, key: &Key, setback: &Setback) -> &mut Self {
         self.statements.push(sql!(
-            "INSERT INTO setbacks (target, kind, external_id, wanted, tries, tried_at, failure) \
-             VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (target, kind, external_id) \
-             DO UPDATE SET wanted = $4, tries = $5, tried_at = $6, failure = $7",
+            "INSERT INTO setbacks (target, kind, external_id, wanted, tries, tried_at, failure, least_rest) \
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (target, kind, external_id) \
+             DO UPDATE SET wanted = $4, tries = $5, tried_at = $6, failure = $7, least_rest = $8",
             self.target,
             key.kind.as_str(),
             key.external_id.as_str(),
@@ -32,6 +34,7 @@ impl Batch<'_> {
             i64::from(setback.tries),
             setback.tried_at,
             setback.failure.as_deref(),
+            setback.least_rest.num_milliseconds(),
         ));
         self
     }
@@ -43,14 +46,17 @@ impl Batch<'_> {
 
 impl State {
     pub async fn setbacks(&self, target: &Target) -> Result<HashMap<Key, Setback>, Error> {
-        type Row = (String, String, String, i64, i64, Option<String>);
+        type Row = (String, String, String, i64, i64, Option<String>, i64);
         let query = sql!(
-            "SELECT kind, external_id, wanted, tries, tried_at, failure FROM setbacks WHERE target = $1",
+            "SELECT kind, external_id, wanted, tries, tried_at, failure, least_rest FROM setbacks WHERE target = $1",
             target
         );
-        let setback = |(kind, external_id, wanted, tries, tried_at, failure): Row| {
+        let setback = |(kind, external_id, wanted, tries, tried_at, failure, least_rest): Row| {
             let (tries, tried_at) = (tries as u32, time(Some(tried_at)).unwrap_or_default());
-            Ok((key(&kind, &external_id)?, Setback { wanted, tries, tried_at, failure }))
+            Ok((
+                key(&kind, &external_id)?,
+                Setback { wanted, tries, tried_at, failure, least_rest: TimeDelta::milliseconds(least_rest) },
+            ))
         };
         self.database.all(query).await?.into_iter().map(setback).collect()
     }

@@ -14,7 +14,8 @@ named_enum! {
         Writing = "writing",
         /// A caller is waiting for this seller, whose lock another process holds.
         Awaited = "awaited",
-        /// A daemon is serving several sellers, so commands are to leave it room in the budget. It has no subject.
+        /// A daemon is serving several sellers, so commands are to leave it room in the budget.
+        /// The subject is its [`super::Reader::queries`].
         Serving = "serving",
     }
 }

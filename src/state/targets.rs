@@ -50,11 +50,20 @@ pub struct Watch {
     pub source_seen_at: Option<DateTime<Utc>>,
     /// The fingerprint of the database rows that it was planned against.
     pub rows: Option<u64>,
+    /// The daemon that read them.
+    pub reader: Option<Reader>,
     /// When a write that is resting is due again.
     pub retry_at: Option<DateTime<Utc>>,
     /// The last event seen. Absent if the key cannot read events, which was last tried at `asked_at`.
     pub cursor: Option<String>,
     pub asked_at: Option<DateTime<Utc>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Reader {
+    /// A hash of its source queries.
+    pub queries: String,
+    pub started_at: DateTime<Utc>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -150,6 +159,7 @@ impl State {
             sql!("DELETE FROM objects WHERE target = $1", target),
             sql!("DELETE FROM intents WHERE target = $1", target),
             sql!("DELETE FROM setbacks WHERE target = $1", target),
+            sql!("DELETE FROM hints WHERE target = $1", target),
             sql!("DELETE FROM targets WHERE target = $1", target),
         ];
         self.database.write(statements.into()).await

@@ -67,7 +67,7 @@ impl<'a> AccountPass<'a> {
             (Err(error), _) | (_, Err(error)) => return fail(error, 0).await,
         };
 
-        let (watch, retry) = match opened.look_out(access, &goal.desired, request).await {
+        let (watch, retry) = match opened.look_out(access, &goal, request).await {
             Ok(Lookout::List(watch, retry)) => (watch, retry),
             Ok(Lookout::Quiet(last)) => {
                 let summary = Summary { requests: opened.requests(), ..last.summary };
@@ -159,9 +159,9 @@ impl<'a> AccountPass<'a> {
         }
         setbacks.iter_mut().for_each(|setbacks| setbacks.leave_out(plan));
         plan.hold_dependents();
-        let applied = apply(opened, plan, clearance, watch, lineage.saved).await;
+        let applied = apply(opened, plan, clearance.clone(), watch, lineage.saved).await;
         match setbacks {
-            Some(setbacks) => applied.and(setbacks.record(opened, plan).await),
+            Some(setbacks) => applied.and(setbacks.record(opened, plan, &clearance).await),
             None => applied,
         }
     }
@@ -201,6 +201,13 @@ impl<'a> AccountPass<'a> {
         plan.add_notes(std::mem::take(&mut goal.notes));
         let summary = Summary::of(&opened.target, plan, lineage.digest.clone());
         let summary = Summary { requests: opened.requests(), status: summary.status.min(at_best), ..summary };
+        let is_last_try = request.shortcut.as_ref().is_some_and(|it| it.is_last_try);
+        let result = result.map_err(|error| match error {
+            Error::Stopped(Stop::Outdated(reason)) if is_last_try => Error::Refused(format!(
+                "{reason}, time after time; a query whose values differ on every read, as with now(), cannot be applied"
+            )),
+            other => other,
+        });
         let mut outcome = match &result {
             Ok(()) => Outcome::new(summary, Course::Completed),
             Err(error) => {

@@ -196,7 +196,11 @@ impl<'a> Run<'a> {
                 .map(|found| found[position].clone().filter(|it| !writer.claimed.contains(&it.id)))
             {
                 Ok(Some(remote)) => Ok(remote),
-                Ok(None) if error.failure == Failure::Unknown && self.sends[at] < SENDS => {
+                Ok(None)
+                    if error.failure == Failure::Unknown
+                        && writer.clearance.may_send_again(&job.change.key).await
+                        && self.sends[at] < SENDS =>
+                {
                     self.ready.push_back(at);
                     continue;
                 }

@@ -1,6 +1,6 @@
 //! Whether a planned change should still be sent. It is asked when the change begins, and before its first write leaves.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use async_trait::async_trait;
@@ -32,6 +32,8 @@ struct Tally {
     /// Why a change was left out.
     outdated: Option<String>,
     is_over: bool,
+    /// The creates that were looked for in vain.
+    sought: HashSet<Key>,
     /// How many failed in a row, and how the first did.
     streaks: HashMap<Route, (u32, String)>,
 }
@@ -70,7 +72,11 @@ impl Clearance {
     /// The reason for leaving this change out, which also makes the pass outdated.
     pub fn object(&self, verdict: &Verdict, key: &Key, is_prune: bool) -> Option<String> {
         let (reason, mut tally) = (verdict.objection(key, is_prune)?, self.tally());
-        tally.outdated = Some(reason.into());
+        tally.outdated = Some(if matches!(verdict, Verdict::Void(_)) {
+            reason.into()
+        } else {
+            format!("{reason} ({key}, for one)")
+        });
         tally.is_over |= matches!(verdict, Verdict::Void(_));
         Some(reason.into())
     }
@@ -90,6 +96,16 @@ impl Clearance {
                 tally.streaks.remove(&route);
             }
         }
+    }
+
+    /// For a create that was lost. Each further try takes a whole `settle`, for which an edit must not wait.
+    pub async fn may_send_again(&self, key: &Key) -> bool {
+        self.tally().sought.insert(key.clone());
+        matches!(*self.source.verdict().await, Verdict::Same)
+    }
+
+    pub fn was_sought(&self, key: &Key) -> bool {
+        self.tally().sought.contains(key)
     }
 
     /// Whether no more changes are to begin.

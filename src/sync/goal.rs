@@ -61,6 +61,7 @@ async fn goal(
     let policy = Policy {
         prune: request.prune.unwrap_or(seller.policy.prune),
         adopt: request.adopt.unwrap_or(seller.policy.adopt),
+        vacant: loaded.vacant.clone(),
         ..seller.policy.clone()
     };
     let Fitted { desired, mut notes } = fit(engine, &loaded.catalog, &seller.target(access)).await?;

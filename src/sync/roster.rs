@@ -8,7 +8,7 @@ use tokio::sync::oneshot;
 use super::{Access, CatalogSource, Secret, Seller};
 use crate::catalog::{Environment, ProviderName};
 use crate::plan::Policy;
-use crate::source::{Database, DatabaseError, SellerRows, Wanted};
+use crate::source::{Database, DatabaseError, FileOptions, SellerRows, Wanted};
 
 type Found = Result<Option<Seller>, DatabaseError>;
 
@@ -27,6 +27,7 @@ pub struct DatabaseRoster {
     pub owner: String,
     pub policy: Policy,
     pub settle: Duration,
+    pub files: Arc<FileOptions>,
     /// Secrets by column name, with `{seller}` in them, for where a row has none.
     pub patterns: Vec<(String, Secret)>,
 }
@@ -48,6 +49,18 @@ impl Roster {
         self.listed.len() > 1 || self.database.is_some()
     }
 
+    /// How an order is read for whichever of these sellers it is for. Where they disagree, it settles nothing.
+    pub fn file_options(&self, ids: &[String]) -> Arc<FileOptions> {
+        let is_listed = |id: &String| self.listed.iter().any(|it| it.id == *id);
+        let listed =
+            self.listed.iter().filter(|it| ids.is_empty() || ids.contains(&it.id)).map(|it| &it.files);
+        let others =
+            self.database.iter().filter(|_| ids.is_empty() || !ids.iter().all(is_listed)).map(|it| &it.files);
+        let mut all = listed.chain(others);
+        let settles = |it: &FileOptions| (it.decimal_separator, it.date_order);
+        all.next().filter(|first| all.all(|it| settles(it) == settles(first))).cloned().unwrap_or_default()
+    }
+
     pub async fn load(&self, wanted: Wanted<'_>) -> Sellers {
         let is_wanted = |seller: &&Seller| wanted.ids.is_empty() || wanted.ids.contains(&seller.id);
         let mut found: Vec<_> = self.listed.iter().filter(is_wanted).cloned().collect();
@@ -62,7 +75,7 @@ impl Roster {
                 match found[..listed].iter_mut().find(|it| it.id == rows.id()).map(|twin| &mut twin.catalog) {
                     None => found.push(roster.seller(rows)),
                     Some(catalog) => {
-                        if let CatalogSource::Files(path, _) = catalog {
+                        if let CatalogSource::Files(path) = catalog {
                             *catalog = CatalogSource::Ambiguous(path.clone());
                         }
                     }
@@ -140,6 +153,7 @@ impl DatabaseRoster {
             owner: self.owner.clone(),
             policy: self.policy.clone(),
             settle: self.settle,
+            files: self.files.clone(),
             accounts: accounts.collect::<Box<[_]>>().into(),
             catalog: CatalogSource::Rows(Arc::new(rows)),
         }

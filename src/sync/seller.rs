@@ -19,6 +19,7 @@ pub struct Seller {
     /// How long a list may lag behind a create.
     pub settle: Duration,
     pub catalog: CatalogSource,
+    pub files: Arc<FileOptions>,
     /// Sorted, so sandbox comes before live.
     pub accounts: Vec<Access>,
 }
@@ -36,10 +37,17 @@ pub struct Access {
 
 #[derive(Clone)]
 pub enum CatalogSource {
-    Files(PathBuf, FileOptions),
+    Files(PathBuf),
     Rows(Arc<SellerRows>),
     /// The settings and the database both define this seller.
     Ambiguous(PathBuf),
+}
+
+impl Access {
+    /// Whether webhooks stand in for polling. Recurly's tell of items only.
+    pub fn is_told(&self) -> bool {
+        self.webhook_secret.is_some() && self.provider == ProviderName::Paddle
+    }
 }
 
 impl Seller {
@@ -64,10 +72,10 @@ impl Seller {
     pub(super) async fn load_catalog_for(&self, providers: &[ProviderName]) -> Result<Loaded, Problems> {
         let is_live = self.accounts.iter().any(|it| it.environment == Environment::Live);
         let audience = audience(providers, is_live || self.accounts.is_empty());
-        let (source, id) = (self.catalog.clone(), self.id.clone());
+        let (source, options, id) = (self.catalog.clone(), self.files.clone(), self.id.clone());
         let load = move || match source {
-            CatalogSource::Files(path, options) => source::load_files(&path, &options, audience),
-            CatalogSource::Rows(rows) => rows.catalog(audience),
+            CatalogSource::Files(path) => source::load_files(&path, &options, audience),
+            CatalogSource::Rows(rows) => rows.catalog(&options, audience),
             CatalogSource::Ambiguous(path) => {
                 let message = format!(
                     "the seller `{id}` is in both [[sellers]] and the database; remove one of the two"
@@ -113,7 +121,7 @@ impl Seller {
     /// Changes whenever the catalog does, or a key that is kept in its rows or in a file.
     pub fn source_stamp(&self) -> u64 {
         let catalog = match &self.catalog {
-            CatalogSource::Files(path, _) => source::stamp_files(path),
+            CatalogSource::Files(path) => source::stamp_files(path),
             CatalogSource::Rows(rows) => rows.fingerprint(),
             CatalogSource::Ambiguous(_) => 0,
         };

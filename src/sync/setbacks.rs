@@ -9,6 +9,7 @@ use sha2::{Digest, Sha256};
 
 use super::Error;
 use super::account::Opened;
+use super::clearance::Clearance;
 use crate::catalog::Key;
 use crate::plan::{Cause, Change, Ending, Note, NoteType, Outcome, Plan};
 use crate::state::{Batch, Setback};
@@ -41,7 +42,8 @@ fn rests_until(setback: &Setback, now: DateTime<Utc>) -> Option<DateTime<Utc>> {
         Some(_) => (4, setback.tries.saturating_sub(1)),
         None => (8, setback.tries.checked_sub(FIGHT)?),
     };
-    let end = setback.tried_at + TimeDelta::seconds(first_seconds << doublings.min(10)).min(LONGEST_REST);
+    let end = setback.tried_at
+        + TimeDelta::seconds(first_seconds << doublings.min(10)).max(setback.least_rest).min(LONGEST_REST);
     (setback.tried_at..end).contains(&now).then_some(end)
 }
 
@@ -86,13 +88,19 @@ impl Setbacks {
 
     /// Ends the planned changes that are not due yet.
     pub fn leave_out(&mut self, plan: &mut Plan) {
-        let now = Utc::now();
+        let (now, mut planned) = (Utc::now(), plan.changes.iter().filter(|it| it.is_planned()));
+        let is_slow = |it: &Change| self.known.get(&it.key).is_some_and(|it| !it.least_rest.is_zero());
+        // A slow one is tried early only for a caller who can be asking for nothing else.
+        let tries_slow = self.retry == Retry::All && planned.all(|it| is_slow(it) || !it.after.is_empty());
         for change in plan.changes.iter_mut().filter(|it| it.is_planned()) {
             let Some(setback) = self.known.get(&change.key).filter(|it| it.wanted == wanted(change)) else {
                 continue;
             };
             let Some(until) = rests_until(setback, now) else { continue };
             change.ending = Some(match (&setback.failure, self.retry) {
+                (Some(failure), _) if !setback.least_rest.is_zero() && !tries_slow => {
+                    Ending::Failed(failure.clone())
+                }
                 (_, Retry::All) | (Some(_), Retry::Failures) => continue,
                 (Some(failure), Retry::WhenDue) => Ending::Failed(failure.clone()),
                 (None, Retry::WhenDue | Retry::Failures) => Ending::Skipped(describe_fight(setback, until)),
@@ -102,7 +110,12 @@ impl Setbacks {
     }
 
     /// Takes in how the plan's changes ended.
-    pub async fn record(&mut self, opened: &Opened<'_>, plan: &Plan) -> Result<(), Error> {
+    pub async fn record(
+        &mut self,
+        opened: &Opened<'_>,
+        plan: &Plan,
+        clearance: &Clearance,
+    ) -> Result<(), Error> {
         let (now, mut batch) = (Utc::now(), Batch::new(&opened.target));
         let mut earlier = std::mem::take(&mut self.known);
         for change in &plan.changes {
@@ -121,7 +134,14 @@ impl Setbacks {
             let tries = earlier.remove(&change.key).filter(is_repeat).map_or(0, |it| it.tries);
             // A repair that a caller asks for starts no fight.
             let is_counted = failure.is_some() || self.retry != Retry::All || tries >= FIGHT;
-            let setback = Setback { wanted, tries: tries + u32::from(is_counted), tried_at: now, failure };
+            let settle = TimeDelta::from_std(opened.seller.settle).unwrap_or(LONGEST_REST);
+            let least_rest = if failure.is_some() && clearance.was_sought(&change.key) {
+                settle * 4
+            } else {
+                TimeDelta::zero()
+            };
+            let setback =
+                Setback { wanted, tries: tries + u32::from(is_counted), tried_at: now, failure, least_rest };
             batch.set_back(&change.key, &setback);
             self.known.insert(change.key.clone(), setback);
         }

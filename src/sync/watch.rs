@@ -9,12 +9,13 @@ use chrono::{DateTime, TimeDelta, Utc};
 use sha2::{Digest, Sha256};
 
 use super::account::Opened;
+use super::goal::Goal;
 use super::setbacks::{LONGEST_REST, Retry, Setbacks};
 use super::{Access, Error, Mode, Request, Stop};
-use crate::catalog::{ProviderName, Scope};
-use crate::plan::{Desired, Presence, Remote, Standing, differences, our_share, resolve_references};
+use crate::catalog::Scope;
+use crate::plan::{Policy, Presence, Remote, Standing, differences, our_share, resolve_references};
 use crate::provider::Event;
-use crate::state::{LastPass, Watch};
+use crate::state::{LastPass, Reader, Signal, Watch};
 
 /// How long a replica gives way to a newer catalog, while it waits for its own copy. A ConfigMap takes up to two.
 const CATCH_UP: TimeDelta = TimeDelta::minutes(5);
@@ -44,6 +45,10 @@ pub struct Shortcut {
     /// What webhooks have said, and of which account.
     pub hints: Vec<(Scope, Event)>,
     pub need: Need,
+    /// The source has changed under so many passes in a row that once more is a failure.
+    pub is_last_try: bool,
+    /// This daemon, if its sellers are in a database.
+    pub reader: Option<Reader>,
     /// The version of the catalog that was found to be stable, and when this process first saw it.
     pub source_stamp: u64,
     pub source_seen_at: DateTime<Utc>,
@@ -60,7 +65,7 @@ impl Opened<'_> {
     pub(super) async fn look_out(
         &self,
         access: &Access,
-        desired: &[Desired],
+        goal: &Goal,
         request: &Request,
     ) -> Result<Lookout, Error> {
         let (target, now) = (&self.target, Utc::now());
@@ -70,12 +75,15 @@ impl Opened<'_> {
         };
         let last = self.engine.state.last_pass(target).await?;
         let mut watch = last.as_ref().map(|last| last.watch.clone()).unwrap_or_default();
-        let mut last = last.filter(|last| !last.is_unsettled);
-        if let Some(last) = last.take_if(|_| shortcut.need == Need::FollowUp && watch.rows == rows) {
+        let gives_way = !shortcut.is_requested && self.has_newer_reader(&watch, shortcut).await?;
+        let mut last = last.filter(|last| gives_way || !last.is_unsettled);
+        if let Some(last) =
+            last.take_if(|_| gives_way || (shortcut.need == Need::FollowUp && watch.rows == rows))
+        {
             return Ok(Lookout::Quiet(Box::new(last)));
         }
 
-        let inputs = Some(inputs_digest(self, desired, request.mode));
+        let inputs = Some(inputs_digest(self, goal, request.mode));
         let same_inputs = watch.inputs == inputs;
         // A dry run can undo nothing, and so neither gives way nor makes others do so.
         let seen_at = Some(shortcut.source_seen_at).filter(|_| request.mode == Mode::Apply);
@@ -90,8 +98,7 @@ impl Opened<'_> {
         let concerns_us = |scope: &Scope| scope.includes(target.provider, target.environment);
         let may_skip =
             same_inputs && is_fresh(watch.listed_at) && !shortcut.force.as_ref().is_some_and(concerns_us);
-        // Recurly's webhooks tell of items only, so they cannot stand in for polling.
-        let is_told = access.webhook_secret.is_some() && access.provider == ProviderName::Paddle;
+        let is_told = access.is_told();
         // Each of these must be an echo, since webhooks come in any order.
         let hints =
             shortcut.hints.iter().filter(|(scope, _)| concerns_us(scope)).map(|(_, event)| event).collect();
@@ -120,8 +127,21 @@ impl Opened<'_> {
             (false, false) => Retry::Failures,
             (false, true) => Retry::WhenDue,
         };
+        watch.reader = shortcut.reader.clone().filter(|_| rows.is_some() && request.mode == Mode::Apply);
         let source_seen_at = seen_at.max(watch.source_seen_at.filter(|_| same_inputs));
         Ok(Lookout::List(Watch { inputs, listed_at: Some(now), source_seen_at, ..watch }, retry))
+    }
+
+    /// In a rolling deploy that changes a query, the old replicas would undo the new ones' work, and they theirs.
+    async fn has_newer_reader(&self, watch: &Watch, shortcut: &Shortcut) -> Result<bool, Error> {
+        let Some((ours, theirs)) = shortcut.reader.as_ref().zip(watch.reader.as_ref()) else {
+            return Ok(false);
+        };
+        if ours.queries == theirs.queries || ours.started_at > theirs.started_at {
+            return Ok(false);
+        }
+        let signals = self.engine.state.signals(Signal::SERVING_LASTS).await?;
+        Ok(signals.iter().any(|it| it.signal == Signal::Serving && it.subject == theirs.queries))
     }
 
     /// Whether the other catalog that the account was last given is the newer one.
@@ -130,7 +150,7 @@ impl Opened<'_> {
             // A database can be asked.
             Some(ours) if watch.rows.is_some_and(|theirs| theirs != ours) => {
                 let fresh = self.engine.roster.find(&self.seller.id).await;
-                !fresh.is_ok_and(|fresh| fresh.is_some_and(|it| it.rows_fingerprint() == Some(ours)))
+                fresh.ok().flatten().is_none_or(|it| it.rows_fingerprint() == watch.rows)
             }
             Some(_) => false,
             // Each replica has its own copy of the files.
@@ -194,8 +214,9 @@ fn has_retry_due(last: &LastPass, now: DateTime<Utc>) -> bool {
 }
 
 /// A hash of everything on our side that a plan depends on.
-fn inputs_digest(opened: &Opened, desired: &[Desired], mode: Mode) -> String {
-    let inputs =
-        (desired, &opened.seller.policy, mode == Mode::Apply, &opened.key_digest, &opened.seller.owner);
+fn inputs_digest(opened: &Opened, goal: &Goal, mode: Mode) -> String {
+    // Whether prune is on for this pass depends on the moment, and is no input.
+    let policy = Policy { prune: opened.seller.policy.prune, ..goal.policy.clone() };
+    let inputs = (&goal.desired, policy, mode == Mode::Apply, &opened.key_digest, &opened.seller.owner);
     hex::encode(Sha256::digest(serde_json::to_vec(&inputs).expect("desired objects have text keys")))
 }

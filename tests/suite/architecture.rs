@@ -15,7 +15,7 @@ const LAYERS: [(&str, &str); 13] = [
     ("sync", "catalog plan shell source provider state"),
     ("billing", "catalog plan shell source provider state"),
     ("daemon", "catalog plan shell source provider state sync billing report"),
-    ("settings", "catalog plan source provider state sync daemon"),
+    ("settings", "catalog plan shell source provider state sync daemon"),
     ("cli", "catalog plan shell source provider state sync billing report daemon settings simulator"),
 ];
 

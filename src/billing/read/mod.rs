@@ -14,7 +14,7 @@ use crate::catalog::{Environment, Kind, ProviderName, limits};
 use crate::source::read::{Fields, all};
 use crate::source::spec::Field;
 use crate::source::tree::{Node, Shape};
-use crate::source::{self, Problem, Problems, Report, Syntax};
+use crate::source::{self, FileOptions, Problem, Problems, Report, Syntax};
 
 const MOST_ITEMS: usize = 100;
 
@@ -27,7 +27,11 @@ pub struct Instructions {
     pub commit: Option<bool>,
 }
 
-pub fn order_in_file(path: &Path, provider: Option<ProviderName>) -> Result<Order, Problems> {
+pub fn order_in_file(
+    path: &Path,
+    provider: Option<ProviderName>,
+    options: &FileOptions,
+) -> Result<Order, Problems> {
     let syntax = match path.extension().map(|it| it.to_string_lossy().to_lowercase()).as_deref() {
         Some("json") => Syntax::Json,
         Some("toml") => Syntax::Toml,
@@ -35,7 +39,7 @@ pub fn order_in_file(path: &Path, provider: Option<ProviderName>) -> Result<Orde
     };
     let text = source::read_text(path, None)?;
     let (order, warnings) =
-        document(syntax, path, text, |node| order(&node.fields(&spec::ORDER)?, provider))?;
+        document(syntax, path, text, options, |node| order(&node.fields(&spec::ORDER)?, provider))?;
     Ok(Order { warnings, ..order })
 }
 
@@ -44,8 +48,9 @@ pub fn order_in_request(
     syntax: Syntax,
     body: String,
     query: Instructions,
+    options: &FileOptions,
 ) -> Result<(Order, Instructions), Problems> {
-    let ((order, instructions), warnings) = document(syntax, Path::new("body"), body, |node| {
+    let ((order, instructions), warnings) = document(syntax, Path::new("body"), body, options, |node| {
         let inner = node.entry("order");
         let outer = node.fields(if inner.is_some() { &spec::ENVELOPE } else { &spec::POSTED_ORDER })?;
         let instructions = Instructions {
@@ -76,10 +81,11 @@ fn document<T>(
     syntax: Syntax,
     path: &Path,
     text: String,
+    options: &FileOptions,
     read: impl FnOnce(Node) -> Option<T>,
 ) -> Result<(T, Vec<Problem>), Problems> {
     let report = Report::default();
-    let value = syntax.parse(path, text, &report).and_then(|tree| {
+    let value = syntax.parse(path, text, options, &report).and_then(|tree| {
         let mut documents = tree.documents(&report);
         let first = documents.next()?;
         documents

@@ -20,6 +20,7 @@ use super::Daemon;
 use crate::catalog::{Environment, ProviderName, Target};
 use crate::plan::{Digest, Standing};
 use crate::provider::client_for;
+use crate::shell::printable;
 use crate::state::{Announced, Error};
 use crate::sync::Outcome;
 
@@ -233,7 +234,8 @@ impl Daemon {
                 None => client_for(&url).map(|client| self.notifier.client.get_or_init(|| client))?,
             };
             // Slack would read these as links and mentions.
-            let text = message.text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+            let text =
+                printable(&message.text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
             let body = Message { text: format!("catalog-sync: {text}"), ..message };
             let reply = client.post(url).json(&body).timeout(TIMEOUT).send().await;
             reply

@@ -24,7 +24,9 @@ pub(super) async fn place(
         Some(media) if media.contains("toml") => Syntax::Toml,
         _ => Syntax::Json,
     };
-    let (order, instructions) = billing::order_in_request(syntax, body, query).map_err(Error::from)?;
+    let options = daemon.engine.roster.file_options(std::slice::from_ref(&id));
+    let (order, instructions) =
+        billing::order_in_request(syntax, body, query, &options).map_err(Error::from)?;
     // In a task of its own, so that a caller who hangs up cannot cut a commit short.
     let work = tokio::spawn(async move { daemon.bill(&id, &order, instructions).await });
     let answer = work.await.map_err(|_| Problem::unavailable("the order was cut short; post it again"))??;

@@ -10,7 +10,7 @@ use super::sellers::{Listing, Search};
 use super::{Parameters, Problem, Shared};
 use crate::catalog::{PerEnvironment, ProviderName, Selection};
 use crate::plan::Standing;
-use crate::report::html::{Badge, Change, Details, STYLE};
+use crate::report::html::{Badge, Change, Details, STYLE, render};
 use crate::report::{describe_standing, gist};
 use crate::state::{HistoryEntry, HistoryQuery, LastPass};
 
@@ -90,7 +90,7 @@ pub(super) fn sign_in_form(was_wrong: bool) -> Response {
 
 fn html(status: StatusCode, page: impl Template) -> Response {
     let policy = "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; frame-ancestors 'none'";
-    (status, [(CONTENT_SECURITY_POLICY, policy), (CACHE_CONTROL, "no-store")], Html(page.to_string()))
+    (status, [(CONTENT_SECURITY_POLICY, policy), (CACHE_CONTROL, "no-store")], Html(render(page)))
         .into_response()
 }
 

@@ -155,7 +155,11 @@ pub(super) async fn show(
     State(daemon): Shared,
     Path(id): Path<String>,
 ) -> Result<impl IntoResponse, Problem> {
-    let targets = daemon.engine.state.last_passes(&daemon.selection_of(&id, Scope::default()).await?).await?;
+    let mut targets =
+        daemon.engine.state.last_passes(&daemon.selection_of(&id, Scope::default()).await?).await?;
+    // An account whose key was removed is no longer the seller's.
+    let seller = daemon.sources.get(&id).ok_or_else(|| Problem::no_seller(&id))?;
+    targets.retain(|it| seller.access(it.summary.provider, it.summary.environment).is_some());
     let status = targets.iter().map(|pass| pass.summary.status).min();
     Ok(Json(json!({ "version": 1, "id": id, "status": status, "targets": targets })))
 }

@@ -1,4 +1,4 @@
-//! A webhook is a hint to list the account. Nothing in it is ever written anywhere.
+//! A webhook is a hint to list the account. That it came is recorded before it is answered, and nothing of what it says.
 
 use axum::body::Bytes;
 use axum::extract::{Path, State};
@@ -6,7 +6,7 @@ use axum::http::{HeaderMap, StatusCode};
 use chrono::Utc;
 
 use super::{Problem, Shared};
-use crate::catalog::{Environment, ProviderName, Scope};
+use crate::catalog::{Environment, ProviderName, Scope, Target};
 use crate::daemon::work::Work;
 use crate::provider::Delivery;
 
@@ -36,7 +36,9 @@ pub(super) async fn receive(
     let event = daemon.engine.providers.options.translator(provider).webhook(&delivery).map_err(refuse)?;
     if let Some(event) = event {
         let scope = Scope { provider: Some(provider), environment: Some(environment) };
-        daemon.queue.push(&id, Work { scope, hints: vec![(scope, event)], ..Work::default() });
+        let hint_ids =
+            vec![daemon.engine.state.keep_hint(&Target { seller: id.clone(), provider, environment }).await?];
+        daemon.queue.push(&id, Work { scope, hints: vec![(scope, event)], hint_ids, ..Work::default() });
     }
     Ok("ok\n")
 }

@@ -64,7 +64,7 @@ pub(super) fn review(
 /// A change that was planned under another policy may be one that this one would not make at all.
 fn outside_of(policy: &Policy, change: &Change) -> Option<String> {
     // Every setting is named, so that a new one has to be thought of here.
-    let Policy { prune, adopt, ignore_fields: _, live: _, on_drift: _, guards: _ } = policy;
+    let Policy { prune, adopt, ignore_fields: _, live: _, on_drift: _, guards: _, vacant: _ } = policy;
     if change.is_prune() {
         (!prune).then(|| "no longer prunes".into())
     } else if change.claim() == Claim::LookAlike && !adopt {
@@ -90,6 +90,8 @@ fn objections(
     let changes_terms = || change.differing().iter().any(|field| field.is_term(change.key.kind));
     [
         (policy.on_drift == OnDrift::Report && change.cause != Cause::Catalog).then_some(CONTESTED),
+        (change.is_prune() && policy.vacant.contains(&change.key.kind))
+            .then_some("the workbook has an empty sheet for these, which may have been cleared by accident"),
         (is_live && is_unproven && changes_terms()).then_some(UNPROVEN),
         (is_live && policy.live == LivePolicy::Manual)
             .then_some("every change to live needs approval (live = \"manual\")"),

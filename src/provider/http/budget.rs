@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use async_trait::async_trait;
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{AcquireError, Semaphore, SemaphorePermit};
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::Meter;
@@ -43,6 +43,7 @@ pub struct Limits {
 pub struct Budget {
     host: Arc<str>,
     limit: u32,
+    concurrency: usize,
     /// Whether other sellers' saves may come at any moment, and must find room.
     is_shared: bool,
     ledger: Arc<dyn Ledger>,
@@ -69,16 +70,23 @@ struct Lease {
 }
 
 /// One account's requests. They join a line one at a time, so accounts take turns however many each has.
-#[derive(Default)]
 pub struct Backlog {
     /// How many were admitted with each priority.
     first: tokio::sync::Mutex<[u32; 3]>,
     length: AtomicU32,
+    /// So that one account's hanging requests leave slots for the others.
+    in_flight: Semaphore,
 }
 
 /// The right to have one request in flight.
 pub struct Slot<'a> {
-    _permits: (Option<SemaphorePermit<'a>>, SemaphorePermit<'a>),
+    _accounts: SemaphorePermit<'a>,
+    _hosts: Permits<'a>,
+}
+
+struct Permits<'a> {
+    _unawaited: Option<SemaphorePermit<'a>>,
+    _any: SemaphorePermit<'a>,
 }
 
 struct Counted<'a>(&'a AtomicU32);
@@ -96,6 +104,10 @@ impl Drop for Counted<'_> {
     }
 }
 
+fn closed(_: AcquireError) -> Error {
+    Error::new(Failure::Stopped, "stopped")
+}
+
 impl Budget {
     pub fn new(
         host: &str,
@@ -109,6 +121,7 @@ impl Budget {
         Self {
             host: host.into(),
             limit: limits.requests_per_minute,
+            concurrency,
             is_shared,
             ledger,
             meter,
@@ -119,8 +132,15 @@ impl Budget {
         }
     }
 
+    /// For one account.
+    pub fn backlog(&self) -> Backlog {
+        let most = if self.is_shared { self.concurrency.div_ceil(2) } else { self.concurrency };
+        Backlog { first: Default::default(), length: 0.into(), in_flight: Semaphore::new(most) }
+    }
+
     /// Waits for the right to send one request now.
-    pub async fn admit(&self, backlog: &Backlog, urgency: &Urgency) -> Result<Slot<'_>, Error> {
+    pub async fn admit<'a>(&'a self, backlog: &'a Backlog, urgency: &Urgency) -> Result<Slot<'a>, Error> {
+        let _accounts = backlog.in_flight.acquire().await.map_err(closed)?;
         let _counted = Counted::among(&backlog.length);
         let (mut admitted, mut asked, mut floor) =
             (backlog.first.lock().await, urgency.watch(), Priority::Routine);
@@ -139,9 +159,9 @@ impl Budget {
             let behind = || backlog.length.load(Relaxed).min(left).saturating_sub(1);
             tokio::select! {
                 biased;
-                slot = self.queue(priority, behind) => {
+                permits = self.queue(priority, behind) => {
                     admitted[priority as usize] += 1;
-                    return slot;
+                    return Ok(Slot { _accounts, _hosts: permits? });
                 }
                 _ = asked.changed() => {}
                 () = sleep(PATIENCE), if priority == Priority::Routine => floor = Priority::Edit,
@@ -166,19 +186,18 @@ impl Budget {
     }
 
     /// `behind` counts the same account's requests that will follow this one into the line.
-    async fn queue(&self, priority: Priority, behind: impl Fn() -> u32) -> Result<Slot<'_>, Error> {
+    async fn queue(&self, priority: Priority, behind: impl Fn() -> u32) -> Result<Permits<'_>, Error> {
         let (line, ceiling) =
             (&self.lines[priority as usize], Ceiling::of(priority, self.limit, self.is_shared));
         let scarcer = (priority != Priority::Awaited).then_some(&self.in_flight_unawaited);
         let _counted = Counted::among(&line.length);
         let mut lease = line.first.lock().await;
         loop {
-            let closed = |_| Error::new(Failure::Stopped, "stopped");
             let scarce = match scarcer {
                 Some(slots) => Some(slots.acquire().await.map_err(closed)?),
                 None => None,
             };
-            let slot = Slot { _permits: (scarce, self.in_flight.acquire().await.map_err(closed)?) };
+            let slot = Permits { _unawaited: scarce, _any: self.in_flight.acquire().await.map_err(closed)? };
             let (now, paused_until) = (Instant::now(), *self.paused_until());
             let wait = if paused_until > now {
                 paused_until - now

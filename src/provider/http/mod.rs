@@ -15,7 +15,7 @@ use async_trait::async_trait;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-pub use budget::{Backlog, Budget, Ledger, Limits};
+pub use budget::{Budget, Ledger, Limits};
 pub use priority::{Priority, Urgency};
 pub use session::{Dialect, Explained, Reply, Request, Session, Verdict, finishing, provided, retry_after};
 

@@ -15,9 +15,9 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
-use super::budget::{LONGEST_PAUSE, Slot};
+use super::budget::{Backlog, LONGEST_PAUSE, Slot};
 use super::perishable::Perishable;
-use super::{Backlog, Budget, Control, Precondition, Timing};
+use super::{Budget, Control, Precondition, Timing};
 use crate::provider::{Error, Failure};
 
 const LARGEST_REPLY: usize = 256 << 20;

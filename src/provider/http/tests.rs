@@ -8,7 +8,7 @@ use futures_util::future::join_all;
 use tokio::time::{Instant, sleep};
 
 use super::priority::WINDOW;
-use super::{Backlog, Budget, Ledger, Limits, Priority, Urgency};
+use super::{Budget, Ledger, Limits, Priority, Urgency};
 
 #[derive(Default)]
 struct Memory(Mutex<Vec<Instant>>);
@@ -49,7 +49,7 @@ fn replicas<const COUNT: usize>() -> [Budget; COUNT] {
 
 /// When each of one account's `count` requests of 100 ms was let through.
 async fn send(budget: &Budget, count: usize, priority: Priority) -> Vec<Duration> {
-    let (start, backlog, urgency) = (Instant::now(), Backlog::default(), Urgency::new(priority));
+    let (start, backlog, urgency) = (Instant::now(), budget.backlog(), Urgency::new(priority));
     let request = || async {
         let _slot = budget.admit(&backlog, &urgency).await.unwrap();
         let sent = start.elapsed();
@@ -75,8 +75,8 @@ async fn long_work_stays_within_the_limit_and_uses_nearly_all_of_it() {
 
 #[tokio::test(start_paused = true)]
 async fn beside_other_sellers_long_work_uses_three_quarters() {
-    let times = send(&replicas::<1>()[0], 1501, Priority::Routine).await;
-    assert!((WINDOW * 9..=WINDOW * 10).contains(&times[1500]), "{:?}", times[1500]);
+    let times = send(&replicas::<1>()[0], 1500, Priority::Routine).await;
+    assert!((WINDOW * 9..WINDOW * 10).contains(&times[1499]), "{:?}", times[1499]);
 }
 
 #[tokio::test(start_paused = true)]

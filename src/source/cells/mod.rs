@@ -3,17 +3,17 @@
 //! A spelling that is not recognised passes through unchanged, for the reader to refuse.
 
 mod amount;
-mod date;
+pub mod date;
+mod topics;
 mod words;
 
-pub use amount::Notation;
-pub use words::squashed;
+pub use amount::{Notation, is_currency, is_number};
+pub use topics::{Topic, Unread, at_stake, has, is_period, slip_for};
+pub use words::{among, flag, narrowed, of_heading as words_of, period, squashed, status_by_flag};
 
-use super::Severity;
 use super::options::DateOrder;
 use super::origin::Position;
 use super::spec::{self, Field, Form};
-use super::suggest::closest;
 use super::syntax::json;
 use super::tree::{Arena, Shape, Slot, SyntaxError};
 
@@ -38,9 +38,10 @@ impl Cells {
         self.arena.invalid(SyntaxError::new(at, message))
     }
 
-    pub fn checked(&mut self, text: Result<String, String>, at: Position) -> Slot {
+    /// For what has been put into the catalog's own notation.
+    pub fn derived(&mut self, text: Result<String, String>, at: Position) -> Slot {
         match text {
-            Ok(text) => self.text(&text, at),
+            Ok(text) => self.arena.scalar(Shape::Derived, &text, at),
             Err(message) => self.invalid(message, at),
         }
     }
@@ -89,11 +90,16 @@ impl Cells {
             _ if text.is_empty() || text == "null" => self.text("", at),
             _ if text.starts_with(['{', '[', '"']) => self.json(text, at),
             Form::Flag => self.arena.scalar(Shape::Bare, words::flag(text), at),
-            Form::Count => self.checked(self.notation.count(text), at),
-            Form::Time => self.checked(date::to_iso(text, self.date_order), at),
+            Form::Count => self.derived(self.notation.count(text), at),
+            Form::Time => {
+                let unreadable =
+                    || format!("`{text}` is not a date; write it like 2027-01-31 or 2027-01-31 23:59:59");
+                let time = date::read(text, self.date_order).and_then(|time| time.ok_or_else(unreadable));
+                self.derived(time.map(|it| it.to_rfc3339()), at)
+            }
             Form::Word(known) => self.text(words::among(text, &known()), at),
             Form::Short(object) if object.field("interval").is_some() => {
-                self.checked(words::period(text), at)
+                self.derived(words::period(text), at)
             }
             Form::Short(_) => self.text(text, at),
             Form::Object(object) if std::ptr::eq(*object, &spec::QUANTITY) => self.quantity(text, at),
@@ -130,7 +136,7 @@ impl Cells {
                 .invalid(format!("`{text}` is not a price override; write it like `DE, FR: 27.00 EUR`"), at);
         };
         let countries = self.split(&Form::Text, countries, &[',', ' '], at);
-        let price = self.checked(self.notation.money(price, None), at);
+        let price = self.derived(self.notation.money(price, None), at);
         self.map([("country_codes", countries), ("unit_price", price)], at)
     }
 }
@@ -138,22 +144,4 @@ impl Cells {
 /// Whether a table can have a column for the field.
 pub fn fits_a_cell(field: &Field) -> bool {
     field.name != "prices"
-}
-
-/// What to say about a column that means nothing here. People keep notes beside their prices, so
-/// it is an error only if it looks like one of the `absent` columns, whose data would be lost.
-pub fn unknown_column(name: &str, absent: &[&str]) -> (Severity, String) {
-    const STEMS: [(&str, &[&str]); 2] = [
-        ("trial_period", &["trial"]),
-        ("billing_cycle", &["billing", "interval", "cycle", "period", "frequency", "recurr"]),
-    ];
-    let lower = name.trim().to_lowercase().replace([' ', '-'], "_");
-    let by_stem = || {
-        let (meant, _) = STEMS.iter().find(|(_, stems)| stems.iter().any(|stem| lower.contains(stem)))?;
-        absent.iter().copied().find(|column| column == meant)
-    };
-    match closest(&lower, absent.iter().copied()).or_else(by_stem) {
-        Some(meant) => (Severity::Error, format!("unknown column `{name}`; did you mean `{meant}`?")),
-        None => (Severity::Warning, format!("unknown column `{name}` is ignored")),
-    }
 }

@@ -5,11 +5,10 @@ use sha2::{Digest, Sha256};
 use super::{DatabaseError, QueryName};
 use crate::catalog::{Environment, ProviderName};
 use crate::source::Severity;
-use crate::source::cells::{fits_a_cell, unknown_column};
+use crate::source::cells::{Topic, Unread, at_stake, fits_a_cell, slip_for};
 use crate::source::spec::{self, Field};
 
 /// What tables usually keep for themselves.
-const RETIRING: [&str; 6] = ["active", "is_active", "archived", "is_archived", "archived_at", "deleted_at"];
 const BOOKKEEPING: [&str; 4] = ["id", "seller_id", "created_at", "updated_at"];
 
 #[derive(Clone, Copy)]
@@ -32,7 +31,38 @@ pub struct Columns {
     pub version: Option<usize>,
     /// The columns that are read, by index.
     pub used: Vec<(usize, Meaning)>,
+    pub unknown: Vec<Unknown>,
     pub problems: Vec<(Severity, String)>,
+}
+
+pub struct Unknown {
+    pub index: usize,
+    pub unread: Unread,
+    /// The absent column that it is a slip for.
+    slip: Option<&'static str>,
+}
+
+impl Unknown {
+    /// `shown` is one of the seller's values that tells what the column is about.
+    pub fn judge(&self, columns: &Columns, shown: Option<(Topic, &str)>) -> (Severity, String) {
+        let (name, query) = (&columns.names[self.index], columns.query);
+        let fix = match self.unread {
+            Unread::About(Topic::Status) => "turn it into `status`, as 'active' or 'archived',",
+            _ => "convert it to one of our columns",
+        };
+        match (self.slip, at_stake(name, self.unread, shown)) {
+            (Some(meant), _) => {
+                (Severity::Error, format!("unknown column `{name}`; did you mean `{meant}`?"))
+            }
+            (None, Some(problem)) => (
+                Severity::Error,
+                format!(
+                    "{problem}; {fix} in a view or in `source.queries.{query}`, or set `files.columns.{name} = \"ignore\"`"
+                ),
+            ),
+            (None, None) => (Severity::Warning, format!("unknown column `{name}` is ignored")),
+        }
+    }
 }
 
 impl Columns {
@@ -50,7 +80,7 @@ impl Columns {
             .map(|(name, _)| *name)
             .filter(|known| names.iter().all(|name| name != known))
             .collect();
-        let (mut used, mut problems) = (Vec::new(), Vec::new());
+        let (mut used, mut unknown, mut problems) = (Vec::new(), Vec::new(), Vec::new());
         for (index, name) in names.iter().enumerate() {
             if query == QueryName::Sellers {
                 let is_ours = ProviderName::ALL.iter().any(|provider| name.starts_with(provider.as_str()));
@@ -62,20 +92,18 @@ impl Columns {
                 }
             } else if let Some(&(_, meaning)) = known.iter().find(|(known, _)| known == name) {
                 used.push((index, meaning));
-            } else if RETIRING.contains(&name.as_str()) && absent.contains(&"status") {
-                let advice =
-                    "give `status` as 'active' or 'archived' in a query or view, or leave the column out";
-                problems.push((
-                    Severity::Warning,
-                    format!("the column `{name}` is ignored, so every row is on sale; {advice}"),
-                ));
             } else if !BOOKKEEPING.contains(&name.as_str()) {
-                problems.push(unknown_column(name, &absent));
+                let unread = Unread::headed(name, query == QueryName::Discounts);
+                unknown.push(Unknown {
+                    index,
+                    unread,
+                    slip: slip_for(name, &absent).filter(|_| unread != Unread::Notes),
+                });
             }
         }
         let signature = Sha256::digest(format!("{query} {}", names.join(" "))).into();
         let version = names.iter().position(|name| name == "catalog_version");
-        Ok(Self { query, names, signature, seller, version, used, problems })
+        Ok(Self { query, names, signature, seller, version, used, unknown, problems })
     }
 }
 

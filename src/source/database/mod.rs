@@ -10,17 +10,20 @@ mod values;
 pub use seller::SellerRows;
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use schemars::JsonSchema;
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
+use sha2::{Digest, Sha256};
 use sqlx::sqlite::SqliteConnectOptions;
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::catalog::{Kind, named_enum};
 
+const SILENCE: Duration = Duration::from_secs(5);
 const READ_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// One SELECT for each kind of row. Each defaults to the table or view of its name.
@@ -163,6 +166,8 @@ pub struct Database {
     queries: Vec<Query>,
     /// How long a read keeps trying while a migration is under way.
     pub patience: Duration,
+    /// In milliseconds. Zero before the first.
+    longest_read: AtomicU64,
 }
 
 impl Database {
@@ -187,11 +192,28 @@ impl Database {
             });
         }
         let server = Mutex::new((url.clone(), Arc::new(Server::at(url, base_dir)?)));
-        Ok(Self { server, base_dir: base_dir.into(), queries, patience: Duration::from_secs(30) })
+        Ok(Self {
+            server,
+            base_dir: base_dir.into(),
+            queries,
+            patience: Duration::from_secs(30),
+            longest_read: 0.into(),
+        })
     }
 
     fn server(&self) -> MutexGuard<'_, (SecretString, Arc<Server>)> {
         self.server.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Differs between processes that would read other catalogs from the same tables.
+    pub fn digest_of_queries(&self) -> String {
+        hex::encode(
+            &self
+                .queries
+                .iter()
+                .fold(Sha256::new(), |digest, query| digest.chain_update(&query.sql))
+                .finalize()[..8],
+        )
     }
 
     /// True if it is another than before.
@@ -208,6 +230,7 @@ impl Database {
     pub async fn read(&self, wanted: Wanted<'_>) -> Result<Vec<SellerRows>, DatabaseError> {
         const LEAST_TRIES: u32 = 3;
         let (server, deadline, mut tries) = (self.server().1.clone(), Instant::now() + self.patience, 0);
+        let mut was_silent = false;
         loop {
             let read = async {
                 match &*server {
@@ -216,7 +239,25 @@ impl Database {
                 }
             };
             tries += 1;
-            match timeout(READ_TIMEOUT, read).await.map_err(|_| DatabaseError::Timeout)? {
+            // A connection can go silent while the server is well, so a read that takes far longer than any has starts anew.
+            let (started, longest) = (Instant::now(), self.longest_read.load(Relaxed));
+            let limit = if longest > 0 && !was_silent {
+                SILENCE + Duration::from_millis(longest * 3)
+            } else {
+                READ_TIMEOUT
+            };
+            let result = match timeout(limit, read).await {
+                Err(_) if limit < READ_TIMEOUT => {
+                    tracing::warn!("the source database has not answered; reading it again");
+                    was_silent = true;
+                    continue;
+                }
+                result => result.map_err(|_| DatabaseError::Timeout)?,
+            };
+            if result.is_ok() {
+                self.longest_read.fetch_max(started.elapsed().as_millis() as u64 + 1, Relaxed);
+            }
+            match result {
                 Err(error) if error.is_migration() && (tries < LEAST_TRIES || Instant::now() < deadline) => {
                     sleep(Duration::from_millis(50)).await
                 }

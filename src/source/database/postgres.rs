@@ -3,6 +3,7 @@
 
 use std::borrow::Cow;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use futures_util::TryStreamExt;
@@ -57,11 +58,13 @@ pub struct Server {
     options: PgConnectOptions,
     /// Reads come in bursts, and connecting costs more than reading one seller. With the time that it was opened.
     spare: Arc<Mutex<Option<(PgConnection, Instant)>>>,
+    /// Some seller's id is no value of a `seller_id` column's type, so ids are compared as text.
+    has_odd_ids: AtomicBool,
 }
 
 impl Server {
     pub fn new(options: PgConnectOptions) -> Self {
-        Self { options, spare: Arc::default() }
+        Self { options, spare: Arc::default(), has_odd_ids: false.into() }
     }
 
     /// A connection whose transaction has begun.
@@ -115,7 +118,7 @@ pub async fn read<'a>(
     let mut snapshot = Snapshot::new(wanted);
     let read = async {
         for query in queries {
-            run(&mut connection, query, &mut snapshot).await?;
+            run(server, &mut connection, query, &mut snapshot).await?;
         }
         match was_altered(&mut connection).await.map_err(|error| broken(cause(&error)))? {
             true => Err(DatabaseError::Altered),
@@ -128,6 +131,7 @@ pub async fn read<'a>(
 }
 
 async fn run(
+    server: &Server,
     connection: &mut PgConnection,
     query: &Query,
     snapshot: &mut Snapshot<'_>,
@@ -140,19 +144,28 @@ async fn run(
             return Ok(());
         }
     }
-    let filter = match snapshot
-        .filter(query.name)
-        .map(|ids| ids.iter().map(|id| literal(id)).collect::<Vec<_>>())
-    {
-        None => String::new(),
-        Some(ids) if ids.is_empty() => " WHERE false".into(),
-        Some(ids) if query.name == QueryName::Sellers => format!(" WHERE q.id::text IN ({})", ids.join(",")),
-        // These ids exist, so they are valid for the column's type; without a cast, an index can serve.
-        Some(ids) => format!(" WHERE q.seller_id IN ({})", ids.join(",")),
-    };
+    let filter =
+        match snapshot.filter(query.name).map(|ids| ids.iter().map(|id| literal(id)).collect::<Vec<_>>()) {
+            None => String::new(),
+            Some(ids) if ids.is_empty() => " WHERE false".into(),
+            Some(ids) if query.name == QueryName::Sellers || server.has_odd_ids.load(Relaxed) => {
+                format!(" WHERE q.{}::text IN ({})", query.name.seller_column(), ids.join(","))
+            }
+            // Without a cast, an index can serve.
+            Some(ids) => format!(" WHERE q.seller_id IN ({})", ids.join(",")),
+        };
     let mut rows = connection.fetch(sqlx::raw_sql(AssertSqlSafe(format!("{}{filter}", query.sql))));
     let mut intake = snapshot.intake(query.name);
-    while let Some(row) = rows.try_next().await.map_err(|error| query.failed(error))? {
+    let failed = |error: sqlx::Error| {
+        let is_bad_value =
+            error.as_database_error().and_then(|it| it.code()).is_some_and(|code| code.starts_with("22"));
+        match is_bad_value && !filter.is_empty() && !server.has_odd_ids.swap(true, Relaxed) {
+            // Which has it read again.
+            true => DatabaseError::Altered,
+            false => query.failed(error),
+        }
+    };
+    while let Some(row) = rows.try_next().await.map_err(failed)? {
         intake.add(&row)?;
     }
     intake.end();
@@ -207,6 +220,7 @@ impl ResultRow for PgRow {
         let cell_type = match self.column(index).type_info().name() {
             "JSON" | "JSONB" => CellType::Json,
             "INT2" | "INT4" | "INT8" => CellType::Integer,
+            "NUMERIC" => CellType::Decimal,
             "FLOAT4" => CellType::Single,
             "FLOAT8" => CellType::Double,
             "BYTEA" => CellType::Binary,

@@ -6,14 +6,14 @@ use secrecy::SecretString;
 use sha2::{Digest, Sha256};
 
 use super::QueryName;
-use super::columns::{Columns, Meaning};
+use super::columns::{Columns, Meaning, Unknown};
 use super::snapshot::ResultRow;
 use super::values::{self, Cell};
 use crate::catalog::Kind;
-use crate::source::cells::{Cells, Notation};
+use crate::source::cells::{Cells, Notation, Topic, Unread, flag};
 use crate::source::origin::{Origin, Position};
 use crate::source::tree::Tree;
-use crate::source::{Audience, Loaded, Place, Problem, Problems, Report, Severity, read};
+use crate::source::{Audience, FileOptions, Loaded, Place, Problem, Problems, Report, Severity, read};
 
 /// A million prices take about a fifth of this.
 const MAX_TABLE_BYTES: usize = 1 << 30;
@@ -26,14 +26,24 @@ pub enum CellType {
     Array,
     /// Of a column that can hold nothing else.
     Integer,
+    /// An exact number, as opposed to text that somebody typed.
+    Decimal,
     Single,
     Double,
     Binary,
 }
 
 impl CellType {
-    const ALL: [Self; 7] =
-        [Self::Text, Self::Json, Self::Array, Self::Integer, Self::Single, Self::Double, Self::Binary];
+    const ALL: [Self; 8] = [
+        Self::Text,
+        Self::Json,
+        Self::Array,
+        Self::Integer,
+        Self::Decimal,
+        Self::Single,
+        Self::Double,
+        Self::Binary,
+    ];
 }
 
 pub struct SellerRows {
@@ -55,6 +65,8 @@ struct Table {
     row_numbers: Vec<u32>,
     /// For each row and each used column: the type as one byte and the text, or nothing for null; then a NUL.
     cells: String,
+    /// For each unknown column that has one, its index and a value that tells what it is about.
+    telling: Vec<(usize, Topic, String)>,
 }
 
 impl SellerRows {
@@ -82,7 +94,7 @@ impl SellerRows {
         &self.absent
     }
 
-    pub fn catalog(&self, audience: Audience) -> Result<Loaded, Problems> {
+    pub fn catalog(&self, options: &FileOptions, audience: Audience) -> Result<Loaded, Problems> {
         let report = Report::default();
         if let [first, second, ..] = self.listed_in[..] {
             let (query, column) = (QueryName::Sellers.as_str(), Some("id".into()));
@@ -99,9 +111,9 @@ impl SellerRows {
             };
             report.add(Problem::new(*severity, place, message));
         }
-        let trees: Vec<Tree> = self.tables.iter().filter_map(|table| table.tree(&report)).collect();
+        let trees: Vec<Tree> = self.tables.iter().filter_map(|table| table.tree(options, &report)).collect();
         let catalog = read::catalog(&trees, trees.len() == self.tables.len(), audience, &report);
-        Ok(Loaded { catalog, warnings: report.finish()? })
+        Ok(Loaded { catalog, vacant: Vec::new(), warnings: report.finish()? })
     }
 
     pub(super) fn new(id: &str) -> Self {
@@ -140,6 +152,7 @@ impl SellerRows {
                 columns: columns.clone(),
                 row_numbers: Vec::new(),
                 cells: String::new(),
+                telling: Vec::new(),
             });
         let start = table.cells.len();
         table.row_numbers.push(number.unwrap_or(table.row_numbers.len() as u32 + 1));
@@ -151,6 +164,17 @@ impl SellerRows {
             table.cells.push('\0');
         }
         self.mix_in(Sha256::new().chain_update(columns.signature).chain_update(&table.cells[start..]));
+        for &Unknown { index, unread, .. } in columns.unknown.iter().filter(|it| it.unread == Unread::Unclear)
+        {
+            if table.telling.iter().all(|(known, ..)| *known != index)
+                && let Some((_, text)) = row.cell(index)
+                // PostgreSQL writes a boolean as one letter.
+                && let Some(topic) = unread.shown_by(if matches!(&*text, "t" | "f") { flag(&text) } else { &text }, columns.query == QueryName::Discounts)
+            {
+                self.mix_in(Sha256::new_with_prefix(&columns.names[index]));
+                table.telling.push((index, topic, text.into()));
+            }
+        }
         self.tables.push(table);
     }
 
@@ -175,18 +199,23 @@ fn short(digest: Sha256) -> u64 {
 }
 
 impl Table {
-    fn tree(&self, report: &Report) -> Option<Tree> {
-        let Columns { query, names, used, problems, .. } = &*self.columns;
+    fn tree(&self, options: &FileOptions, report: &Report) -> Option<Tree> {
+        let Columns { query, names, used, unknown, .. } = &*self.columns;
         let tell = |severity, message: &str| {
             let place = Place::Query { query: query.as_str(), row: None, external_id: None, column: None };
             report.add(Problem::new(severity, place, message));
         };
-        problems.iter().for_each(|(severity, message)| tell(*severity, message));
+        for column in unknown.iter().filter(|it| options.columns_for(&names[it.index]) != Some(&[])) {
+            let shown = self.telling.iter().find(|(index, ..)| *index == column.index);
+            let (severity, message) =
+                column.judge(&self.columns, shown.map(|(_, topic, text)| (*topic, text.as_str())));
+            tell(severity, &message);
+        }
         if self.cells.len() > MAX_TABLE_BYTES {
             tell(Severity::Error, "this seller's rows are past the limit of 1 GiB");
             return None;
         }
-        let mut cells = Cells::new(Notation::PLAIN, None);
+        let mut cells = Cells::new(Notation::of_document(options.decimal_separator), options.date_order);
         let mut packed = self.cells.split('\0');
         let (mut objects, mut ids, mut row) = (Vec::new(), Vec::new(), Vec::new());
         for &line in &self.row_numbers {
@@ -212,6 +241,6 @@ impl Table {
         let objects: Vec<_> = objects.into_iter().map(|(_, object)| object).collect();
         let document = cells.document([(query.as_str(), &objects)]);
         let origin = Origin::Query { query: query.as_str(), columns: names.clone(), ids };
-        Some(cells.arena.finish(vec![document], origin, report))
+        Some(cells.arena.finish(vec![document], origin, options, report))
     }
 }

@@ -85,7 +85,7 @@ impl ResultRow for SqliteRow {
         // A NUMERIC column stores 29.00 as an integer too, so only the declared type can tell.
         let is_declared_integer =
             self.columns().get(index).is_some_and(|it| it.type_info().name() == "INTEGER");
-        let whole_number = if is_declared_integer { CellType::Integer } else { CellType::Text };
+        let whole_number = if is_declared_integer { CellType::Integer } else { CellType::Decimal };
         let cell = match value.type_info().name() {
             "INTEGER" => self
                 .try_get_unchecked(index)

@@ -5,7 +5,7 @@ use chrono::DateTime;
 use super::columns::Meaning;
 use super::postgres::array_elements;
 use super::seller::CellType;
-use crate::source::cells::Cells;
+use crate::source::cells::{Cells, Notation};
 use crate::source::origin::Position;
 use crate::source::spec::{Field, Form};
 use crate::source::tree::Slot;
@@ -51,7 +51,8 @@ fn unreadable(cell: &Cell, field: &str) -> Option<&'static str> {
         CellType::Binary => return Some("the value is binary data; cast it to text in the query"),
         CellType::Integer if matches!(cell.meaning, Meaning::Field(_)) && field == "unit_price" => {
             return Some(
-                "an integer `unit_price` is ambiguous; name the column `unit_amount_minor`, or cast major units to NUMERIC",
+                "an integer `unit_price` is ambiguous; if 2900 means 29.00, name the column `unit_amount_minor`, \
+                 and if it means 2900.00, cast it to NUMERIC",
             );
         }
         CellType::Single => true,
@@ -84,6 +85,7 @@ fn value(cells: &mut Cells, field: &Field, cell: &Cell) -> Slot {
             Some(time) => cells.text(&time, at),
             None => cells.value(&field.form, if text == "infinity" { "" } else { text }, at),
         },
+        (CellType::Decimal | CellType::Double, Form::Count) => cells.derived(Notation::PLAIN.count(text), at),
         (_, form) => cells.value(form, text, at),
     }
 }
@@ -99,7 +101,9 @@ fn unit_price(cells: &mut Cells, field: &Field, cell: &Cell, currency: Option<&C
     let (text, Some(currency)) = (cell.text.trim(), currency.map(|cell| cell.text.trim())) else {
         return value(cells, field, cell);
     };
-    if !text.contains(char::is_alphabetic) {
+    if cell.cell_type != CellType::Text && cell.cell_type != CellType::Json {
+        cells.derived(Ok(format!("{text} {currency}")), cell.at)
+    } else if !text.contains(char::is_alphabetic) {
         cells.text(&format!("{text} {currency}"), cell.at)
     } else if text.to_uppercase().contains(&currency.to_uppercase()) {
         value(cells, field, cell)

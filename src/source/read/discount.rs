@@ -79,16 +79,25 @@ fn amount(fields: &Fields, implied: Option<Currency>, audience: Audience) -> Opt
 }
 
 fn percentage(node: Node) -> Option<Percent> {
-    let percent: Percent = node.parse()?;
+    let text = node.checked(node.notation().percentage(node.scalar()?))?;
+    let percent: Percent = node.checked(text.parse())?;
     if !limits::PERCENT.contains(&percent.number()) {
         return node
             .refuse(format_args!("a percentage `amount` must be from 0.01 to 100, not {}", node.raw()));
+    }
+    if percent.number() < 1.into() && !text.ends_with('%') {
+        let share = (percent.number() * rust_decimal::Decimal::ONE_HUNDRED).normalize();
+        node.warn(format_args!(
+            "`{}` is read as {percent}; write `{percent}` if that is meant, or `{share}%`",
+            node.raw()
+        ));
     }
     Some(percent)
 }
 
 fn flat_amount(node: Node, currency: Option<Currency>) -> Option<Money> {
-    if node.shape() == Shape::Map || node.raw().contains(char::is_alphabetic) {
+    if node.shape() == Shape::Map || node.raw().contains(|it: char| !it.is_numeric() && !".,- ".contains(it))
+    {
         return node.money(currency);
     }
     match currency {

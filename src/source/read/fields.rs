@@ -2,6 +2,7 @@
 
 use crate::source::spec::Object;
 use crate::source::suggest::{closest, did_you_mean};
+use crate::source::syntax::{describe_odd_space, is_odd_space};
 use crate::source::tree::{Node, Shape};
 
 #[derive(Clone, Copy)]
@@ -33,7 +34,10 @@ impl<'a> Node<'a> {
         for (key, _) in self.entries() {
             let name = key.raw();
             if object.field(name).is_none() && !ignored(name) {
-                let advice = advice(object, name).map_or_else(|| did_you_mean(name, names()), String::from);
+                let odd_space = name.chars().find(|&it| is_odd_space(it)).map(describe_odd_space);
+                let advice = odd_space
+                    .or(advice(object, name).map(String::from))
+                    .unwrap_or_else(|| did_you_mean(name, names()));
                 key.error(format_args!("unknown field `{name}` in this {}; {advice}", object.name));
             }
         }

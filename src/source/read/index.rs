@@ -5,10 +5,10 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
 use super::entry::{Head, Variant};
-use crate::catalog::{Environment, ExternalId, Key, Kind, PerEnvironment, ProviderName, Scope};
+use crate::catalog::{self, Environment, ExternalId, Key, Kind, PerEnvironment, ProviderName, Scope};
 use crate::source::Report;
 use crate::source::suggest::closest;
-use crate::source::tree::Node;
+use crate::source::tree::{Node, Shape};
 
 /// Looking for a near miss reads every id, which is too slow to do for thousands of errors.
 const MAX_SUGGESTIONS: usize = 20;
@@ -59,6 +59,9 @@ pub struct Index<'a> {
     declared: HashMap<(Kind, &'a str), Declared<'a>>,
     claims: HashMap<(Namespace, Environment, Cow<'a, str>), Claim<'a>>,
     former_ids: HashMap<(Kind, &'a str), Node<'a>>,
+    /// What a sheet's ids are without their format, by id, and how many objects each such text could mean.
+    bare_ids: HashMap<(Kind, &'a str), &'a str>,
+    bare_uses: HashMap<(Kind, &'a str), usize>,
 }
 
 impl<'a> Index<'a> {
@@ -69,6 +72,8 @@ impl<'a> Index<'a> {
             declared: HashMap::new(),
             claims: HashMap::new(),
             former_ids: HashMap::new(),
+            bare_ids: HashMap::new(),
+            bare_uses: HashMap::new(),
         }
     }
 
@@ -88,7 +93,18 @@ impl<'a> Index<'a> {
         }
     }
 
-    pub fn declare_former(&mut self, kind: Kind, node: Node<'a>) -> Option<ExternalId> {
+    /// One that a sheet has derived is only noted, since nobody could mend a clash with it.
+    pub fn declare_former(
+        &mut self,
+        Head { kind, id: own, .. }: &Head<'a>,
+        node: Node<'a>,
+    ) -> Option<ExternalId> {
+        let kind = *kind;
+        if node.shape() == Shape::Derived {
+            self.bare_ids.insert((kind, (*own)?.raw()), node.raw());
+            *self.bare_uses.entry((kind, node.raw())).or_default() += 1;
+            return None;
+        }
         let id = node.external_id()?;
         match self.former_ids.insert((kind, id), node) {
             Some(first) => node.refuse(format_args!(
@@ -96,6 +112,18 @@ impl<'a> Index<'a> {
                 first.place()
             )),
             None => Some(id.into()),
+        }
+    }
+
+    /// Takes a formatted id for a rename of the bare one, unless that could mean another object.
+    pub fn add_bare_id<T>(&self, kind: Kind, entry: &mut catalog::Entry<T>) {
+        let Some(&bare) = self.bare_ids.get(&(kind, entry.external_id.as_str())) else { return };
+        let key = (kind, bare);
+        if self.bare_uses[&key] == 1
+            && !self.declared.contains_key(&key)
+            && !self.former_ids.contains_key(&key)
+        {
+            entry.renamed_from = [bare.into()].into();
         }
     }
 

@@ -16,7 +16,6 @@ pub use discount::{discount, restriction};
 pub use fields::{Fields, all};
 pub use price::price;
 pub use product::product;
-pub(super) use values::iso_time;
 
 use super::tree::{Node, Tree};
 use super::{Audience, Report, spec};
@@ -39,13 +38,17 @@ pub(super) fn catalog(trees: &[Tree], complete: bool, audience: Audience, report
     let products = heads.iter().filter_map(|head| reader.product(head)).collect();
     let nested = heads.iter().flat_map(|head| head.fields.list("prices").map(move |node| (node, Some(head))));
     let prices = nested.chain(listed("prices").map(|node| (node, None)));
-    let catalog = Catalog {
+    let mut catalog = Catalog {
         products,
         prices: prices.filter_map(|(node, parent)| reader.price(node, parent)).collect(),
         discount_groups: listed("discount_groups").filter_map(|node| reader.group(node)).collect(),
         discounts: listed("discounts").filter_map(|node| reader.discount(node)).collect(),
     };
     reader.index.refuse_reused_ids();
+    let index = &reader.index;
+    catalog.products.iter_mut().for_each(|it| index.add_bare_id(Kind::Product, it));
+    catalog.prices.iter_mut().for_each(|it| index.add_bare_id(Kind::Price, it));
+    catalog.discounts.iter_mut().for_each(|it| index.add_bare_id(Kind::Discount, it));
     catalog
 }
 
@@ -73,7 +76,7 @@ impl<'a> Reader<'a> {
     ) -> Option<Entry<T>> {
         let external_id = self.index.declare(head, archived);
         let former_ids = head.fields.list("renamed_from");
-        let renamed_from = former_ids.filter_map(|node| self.index.declare_former(head.kind, node)).collect();
+        let renamed_from = former_ids.filter_map(|node| self.index.declare_former(head, node)).collect();
         let pins = head.pins();
         let base = head.base(self.audience).and_then(|variant| read(self, &variant));
         let mut adopt: PerEnvironment<Option<Box<str>>> = PerEnvironment::default();

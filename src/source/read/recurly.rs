@@ -149,7 +149,7 @@ fn amount(node: Node) -> Option<Money> {
     let fields = node.fields(&spec::AMOUNT)?;
     let (currency, amount) =
         (fields.require("currency").and_then(Node::currency), fields.require("unit_amount")?);
-    amount.checked(Money::from_major(amount.scalar()?, currency?))
+    amount.major_units(Some(currency?))
 }
 
 fn add_on(node: Node) -> Option<AddOn> {

@@ -4,12 +4,14 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, Utc};
+use chrono::{DateTime, Utc};
+use rust_decimal::Decimal;
 use serde_json::{Map, Value};
 
 use super::Fields;
 use crate::catalog::limits::{self, CodeRule, Length};
 use crate::catalog::{Currency, CustomData, Interval, Money, MoneyError, Period};
+use crate::source::cells::{Notation, date, narrowed};
 use crate::source::spec;
 use crate::source::suggest::did_you_mean;
 use crate::source::tree::{Node, Shape};
@@ -31,7 +33,7 @@ impl<'a> Node<'a> {
 
     pub fn scalar(self) -> Option<&'a str> {
         match self.shape() {
-            Shape::Quoted | Shape::Bare => Some(self.raw()),
+            Shape::Quoted | Shape::Bare | Shape::Derived => Some(self.raw()),
             _ => self.refuse(format_args!(
                 "`{}` must be a single value, not {}",
                 self.field(),
@@ -106,7 +108,7 @@ impl<'a> Node<'a> {
 
     pub fn count(self, range: RangeInclusive<u32>) -> Option<u32> {
         let text = self.scalar()?;
-        text.parse().ok().filter(|count| range.contains(count)).or_else(|| {
+        narrowed(text).parse().ok().filter(|count| range.contains(count)).or_else(|| {
             let (field, min, max) = (self.field(), range.start(), range.end());
             self.refuse(format_args!("`{field}` must be a whole number from {min} to {max}, not `{text}`"))
         })
@@ -115,7 +117,7 @@ impl<'a> Node<'a> {
     pub fn time(self) -> Option<DateTime<Utc>> {
         let text = self.scalar()?;
         let advice = || format!("`{text}` is not a time; write it like 2027-01-31T23:59:59Z");
-        self.checked(iso_time(text).ok_or_else(advice))
+        self.checked(date::read(text, self.date_order()).and_then(|time| time.ok_or_else(advice)))
     }
 
     pub fn currency(self) -> Option<Currency> {
@@ -131,8 +133,7 @@ impl<'a> Node<'a> {
     /// `29.00 USD`, or Paddle's object, whose currency is `implied` if it names none.
     pub fn money(self, implied: Option<Currency>) -> Option<Money> {
         if self.shape() != Shape::Map {
-            let money: Money = self.parse()?;
-            return self.known_currency(money.currency).map(|_| money);
+            return self.major_units(None);
         }
         let fields = self.fields(&spec::MONEY)?;
         let amount = fields.require("amount");
@@ -143,8 +144,31 @@ impl<'a> Node<'a> {
         amount?.minor_units(currency)
     }
 
+    pub(super) fn notation(self) -> Notation {
+        if self.shape() == Shape::Derived {
+            Notation::PLAIN
+        } else {
+            Notation::of_document(self.decimal_separator())
+        }
+    }
+
+    /// `stated` is a currency that is given beside it.
+    pub(super) fn major_units(self, stated: Option<Currency>) -> Option<Money> {
+        let written = self.scalar()?;
+        let text = self.notation().money(written, stated.as_ref().map(Currency::as_str));
+        let text = self.checked(text.map_err(|problem| match written.parse::<Money>() {
+            Err(excess @ MoneyError::ExcessDecimals { .. }) => format!("{problem}. As a decimal, {excess}"),
+            Err(shape @ MoneyError::Shape(_)) if stated.is_none() && written.parse::<Decimal>().is_ok() => {
+                shape.to_string()
+            }
+            _ => problem,
+        }))?;
+        let money: Money = self.checked(text.parse())?;
+        self.known_currency(money.currency).map(|_| money)
+    }
+
     pub(super) fn minor_units(self, currency: Currency) -> Option<Money> {
-        self.checked(Money::from_minor(self.scalar()?, currency))
+        self.checked(Money::from_minor(&narrowed(self.scalar()?), currency))
     }
 
     /// `month`, `3 months` or Paddle's object.
@@ -152,7 +176,7 @@ impl<'a> Node<'a> {
         if self.shape() == Shape::Map {
             return self.fields(&spec::PERIOD)?.period();
         }
-        let period: Period = self.parse()?;
+        let period: Period = self.checked(narrowed(self.scalar()?).parse())?;
         let in_range = limits::COUNT.contains(&period.frequency);
         self.checked(if in_range { Ok(period) } else { Err("the period is too long") })
     }
@@ -181,7 +205,7 @@ impl<'a> Node<'a> {
     pub fn json(self) -> Value {
         match self.shape() {
             Shape::Null | Shape::Invalid => Value::Null,
-            Shape::Quoted => self.raw().into(),
+            Shape::Quoted | Shape::Derived => self.raw().into(),
             Shape::Bare => match self.as_flag() {
                 Some(flag) => flag.into(),
                 None => self.raw().parse().map_or_else(|_| self.raw().into(), Value::Number),
@@ -218,17 +242,4 @@ impl Fields<'_> {
     pub fn custom_data(&self) -> Option<CustomData> {
         self.get("custom_data")?.custom_data()
     }
-}
-
-/// ISO 8601, in UTC unless it has an offset. A date alone is the start of that day.
-pub(in crate::source) fn iso_time(text: &str) -> Option<DateTime<Utc>> {
-    let text = text.trim_end_matches(" UTC").replacen(['T', 't'], " ", 1);
-    let with_layout = |layout: &str| {
-        let zoned = DateTime::parse_from_str(&text, &format!("{layout} %#z")).map(|time| time.to_utc());
-        zoned.or_else(|_| NaiveDateTime::parse_from_str(&text, layout).map(|time| time.and_utc())).ok()
-    };
-    let date_alone = || Some(NaiveDate::parse_from_str(&text, "%F").ok()?.and_time(NaiveTime::MIN).and_utc());
-    let time = ["%F %T%.f", "%F %R"].into_iter().find_map(with_layout).or_else(date_alone)?;
-    // chrono would take `03-04-27` for the year 3.
-    (1000..=9999).contains(&time.year()).then_some(time)
 }

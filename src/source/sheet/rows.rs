@@ -2,23 +2,26 @@
 
 use std::collections::HashMap;
 
+use super::columns::Meaning;
 use super::grid::{Cell, Content, Row};
-use super::header::{Header, Meaning};
-use crate::catalog::{Kind, Quantity};
-use crate::source::cells::{Cells, Notation, squashed};
+use super::header::Header;
+use crate::catalog::{DiscountType, Kind, Period, Quantity};
+use crate::source::cells::{self, Cells, Notation, squashed};
 use crate::source::origin::Position;
 use crate::source::spec::{Field, Form};
-use crate::source::tree::{Arena, Slot};
+use crate::source::tree::{Arena, Shape, Slot};
+
+type Filled<'a> = (Meaning, Cell<'a>);
 
 /// A product's cells, from whichever of its rows first gave each.
 struct ProductCells<'a> {
     at: Position,
-    cells: Vec<(&'static Field, Cell<'a>)>,
+    cells: Vec<Filled<'a>>,
     has_prices: bool,
 }
 
 pub struct Rows<'a> {
-    header: &'a Header,
+    header: &'a Header<'a>,
     cells: Cells,
     products: Vec<ProductCells<'a>>,
     product_by_id: HashMap<&'a str, usize>,
@@ -26,77 +29,78 @@ pub struct Rows<'a> {
     discounts: Vec<Slot>,
 }
 
-pub fn is_amount(field: &Field) -> bool {
-    matches!(field.name, "unit_price" | "amount")
+fn find<'a>(row: &[Filled<'a>], test: impl Fn(Meaning) -> bool) -> Option<Cell<'a>> {
+    row.iter().find(|(meaning, _)| test(*meaning)).map(|(_, cell)| *cell)
+}
+
+/// The product's field that a column gives, and whether that is in the `recurly` block.
+fn of_product(meaning: Meaning) -> Option<(&'static Field, bool)> {
+    match meaning {
+        Meaning::Field(Kind::Product, field) => Some((field, false)),
+        Meaning::Recurly(Some(Kind::Product), field) => Some((field, true)),
+        _ => None,
+    }
 }
 
 impl<'a> Rows<'a> {
-    pub fn new(header: &'a Header, cells: Cells) -> Self {
+    pub fn new(header: &'a Header<'a>, cells: Cells) -> Self {
         let (products, product_by_id, prices, discounts) = Default::default();
         Self { header, cells, products, product_by_id, prices, discounts }
     }
 
-    fn fields(
-        &self,
-        row: Row<'a>,
-        wanted: Kind,
-    ) -> impl Iterator<Item = (&'static Field, Cell<'a>)> + use<'a> {
-        let header = self.header;
-        row.cells().filter_map(move |cell| match header.meaning(cell.at)? {
-            Meaning::Field(kind, field) if kind == wanted => Some((field, cell)),
-            _ => None,
-        })
-    }
-
-    fn field(&self, row: Row<'a>, kind: Kind, name: &str) -> Option<Cell<'a>> {
-        self.fields(row, kind).find(|(field, _)| field.name == name).map(|(_, cell)| cell)
-    }
-
     pub fn add(&mut self, row: Row<'a>) {
-        if let Some(cell) = row.cells().find(|cell| cell.at.column as usize > self.header.headings.len()) {
-            let message = format!(
-                "`{}` is past the last column; in a CSV, quote cells that hold the delimiter",
-                cell.text
-            );
-            self.cells.invalid(message, cell.at);
+        let (header, at) = (self.header, row.at());
+        let mut filled: Vec<_> =
+            row.cells().flat_map(|cell| header.meanings(cell).map(move |it| (it, cell))).collect();
+        let has_price = filled.iter().any(|(meaning, _)| meaning.is_of_a_price());
+        filled.extend(header.default_cells(at));
+        if header.layout.lists_discounts() {
+            let entries = self.entries(&filled, Kind::Discount);
+            return self.discounts.push(self.cells.arena.map(&entries, at));
         }
-        let discount = self.object(row, Kind::Discount);
-        if !discount.is_empty() {
-            self.discounts.push(self.cells.arena.map(&discount, row.at()));
-            return;
-        }
-        let mut price = self.object(row, Kind::Price);
-        let Some(product) = self.field(row, Kind::Product, "external_id") else {
-            if !price.is_empty() || self.fields(row, Kind::Product).next().is_some() {
-                self.cells.invalid("`product_external_id` is empty; every row needs it", row.at());
+        for (meaning, _) in &mut filled {
+            if let Meaning::Recurly(kind @ None, _) = meaning {
+                *kind = Some(if has_price { Kind::Price } else { Kind::Product });
             }
+        }
+        let Some(product) = find(&filled, |it| it.is(Kind::Product, "external_id")) else {
+            self.cells.invalid("`product_external_id` is empty; every row needs it", at);
             return;
         };
-        self.add_product(row, product.text, !price.is_empty());
-        if !price.is_empty() {
+        self.add_product(&filled, product, has_price);
+        if has_price {
+            let mut entries = self.entries(&filled, Kind::Price);
             let id = self.value(&Form::Text, product);
-            price.extend(self.cells.entry("product", id));
-            price.extend(self.quantity(row).into_iter().flatten());
-            self.prices.push(self.cells.arena.map(&price, row.at()));
+            entries.extend(self.cells.entry("product", id));
+            entries.extend(self.quantity(&filled).into_iter().flatten());
+            self.prices.push(self.cells.arena.map(&entries, at));
         }
     }
 
-    fn add_product(&mut self, row: Row<'a>, id: &'a str, has_price: bool) {
-        let index = *self.product_by_id.entry(id).or_insert_with(|| {
-            self.products.push(ProductCells { at: row.at(), cells: Vec::new(), has_prices: false });
+    fn add_product(&mut self, row: &[Filled<'a>], id: Cell<'a>, has_price: bool) {
+        let index = *self.product_by_id.entry(id.text).or_insert_with(|| {
+            self.products.push(ProductCells {
+                at: Position { column: 0, ..id.at },
+                cells: Vec::new(),
+                has_prices: false,
+            });
             self.products.len() - 1
         });
         self.products[index].has_prices |= has_price;
-        for (field, cell) in self.fields(row, Kind::Product) {
+        for &(meaning, cell) in row {
+            let Some((field, in_block)) = of_product(meaning) else { continue };
             let known = &mut self.products[index].cells;
             let same = |a: &str, b: &str| {
-                a == b || matches!(field.form, Form::Word(_)) && squashed(a) == squashed(b)
+                a == b || matches!(field.form, Form::Word(_) | Form::Flag) && squashed(a) == squashed(b)
             };
-            match known.iter().find(|(known, _)| known.name == field.name) {
-                None => known.push((field, cell)),
-                Some((_, first)) if same(first.text, cell.text) => {}
-                Some((_, first)) => {
-                    let (name, here, there, line) = (field.name, cell.text, first.text, first.at.line);
+            match find(known, |it| {
+                of_product(it).is_some_and(|it| (it.0.name, it.1) == (field.name, in_block))
+            }) {
+                None => known.push((meaning, cell)),
+                Some(first) if same(first.text, cell.text) => {}
+                Some(first) => {
+                    let (id, name, here, there, line) =
+                        (id.text, field.name, cell.text, first.text, first.at.line);
                     let message = format!(
                         "product `{id}` has the {name} `{here}` here but `{there}` in row {line}; make them agree"
                     );
@@ -106,45 +110,161 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// The keys and values that the row gives its price or its discount.
-    fn object(&mut self, row: Row<'a>, kind: Kind) -> Vec<Slot> {
-        let mut entries = Vec::new();
-        for (field, cell) in self.fields(row, kind) {
-            let value = match cell.content {
-                Content::Text | Content::Number if is_amount(field) => {
-                    self.cells.checked(self.amount(row, cell), cell.at)
+    /// The keys and values that the cells give the object of this kind.
+    fn entries(&mut self, row: &[Filled<'a>], kind: Kind) -> Vec<Slot> {
+        let (mut entries, mut block, is_price) = (Vec::new(), Vec::new(), kind == Kind::Price);
+        for &(meaning, cell) in row {
+            let (name, value) = match meaning {
+                Meaning::Recurly(Some(own), field) if own == kind => {
+                    let value = self.value(&field.form, cell);
+                    block.extend(self.cells.entry(field.name, value));
+                    continue;
                 }
-                _ => self.field_value(field, cell),
+                Meaning::Field(own, field) if own == kind => {
+                    (field.name, self.field(row, meaning, field, cell))
+                }
+                Meaning::MinorPrice if is_price => {
+                    ("unit_price", self.converted(cell, |it| it.minor_amount(row, cell)))
+                }
+                Meaning::TrialDays if is_price => {
+                    ("trial_period", self.converted(cell, |it| it.trial_days(cell)))
+                }
+                Meaning::CycleCount
+                    if is_price
+                        && cell.text != "1"
+                        && cell.text != "0"
+                        && find(row, |it| it.is(kind, "billing_cycle")).is_none() =>
+                {
+                    (
+                        "billing_cycle",
+                        self.cells
+                            .invalid("`billing_cycle_count` needs a `billing_cycle`, such as month", cell.at),
+                    )
+                }
+                _ => continue,
             };
-            entries.extend(self.cells.entry(field.name, value));
+            entries.extend(self.cells.entry(name, value));
+        }
+        if let Some(at) = block.first().map(|key| key.at) {
+            let block = self.cells.arena.map(&block, at);
+            entries.extend(self.cells.entry("recurly", block));
+        }
+        // An id that shows as other text than the cell holds may have been synced as what it holds.
+        let id = find(row, |it| it.is(kind, "external_id")).filter(|it| !it.bare.is_empty());
+        if let Some(id) = id.filter(|_| find(row, |it| it.is(kind, "renamed_from")).is_none()) {
+            let former = self.cells.arena.scalar(Shape::Derived, id.bare, id.at);
+            entries.extend(self.cells.entry("renamed_from", former));
         }
         entries
     }
 
-    fn amount(&self, row: Row<'a>, cell: Cell) -> Result<String, String> {
-        let is_number = cell.content == Content::Number;
-        let notation = if is_number { Notation::PLAIN } else { self.cells.notation };
-        if self.field(row, Kind::Discount, "type").is_some_and(|kind| squashed(kind.text) == "percentage") {
-            // A cell that shows 20% holds 0.2.
-            if is_number && (cell.text == "1" || cell.text.starts_with("0.")) {
-                return Err(format!(
-                    "`{}` is ambiguous in a workbook, which stores 20% as 0.2; enter it as text, or as a number without the % format",
-                    cell.text
-                ));
+    fn field(&mut self, row: &[Filled<'a>], meaning: Meaning, field: &Field, cell: Cell<'a>) -> Slot {
+        let is_rounded =
+            |(digits, power): (&str, &str)| digits.contains(['.', ',']) && power.parse::<u8>().is_ok();
+        match field.name {
+            _ if meaning.is_amount() => {
+                let amount = self.converted(cell, |it| it.amount(row, cell));
+                self.warn_of_units(row, cell, amount);
+                amount
             }
-            return notation.percentage(cell.text);
+            "billing_cycle" if self.header.has("billing_cycle_count") => {
+                self.converted(cell, |it| it.cycle(row, cell))
+            }
+            "status" => {
+                let text = cells::status_by_flag(self.header.heading(cell), cell.text).unwrap_or(cell.text);
+                self.value(&field.form, Cell { text, ..cell })
+            }
+            "external_id" if cell.text.split_once("E+").is_some_and(is_rounded) => {
+                let message = format!(
+                    "`{}` is a long id that a spreadsheet has rounded; enter it again as text",
+                    cell.text
+                );
+                self.cells.invalid(message, cell.at)
+            }
+            _ => self.value(&field.form, cell),
         }
-        let currency =
-            row.cells().find(|cell| matches!(self.header.meaning(cell.at), Some(Meaning::Currency)));
-        notation.money(cell.text, currency.map(|cell| cell.text))
     }
 
-    fn quantity(&mut self, row: Row<'a>) -> Option<[Slot; 2]> {
-        let header = self.header;
-        let bound = |name| {
-            row.cells()
-                .find(|cell| matches!(header.meaning(cell.at), Some(Meaning::Quantity(it)) if it == name))
+    fn notation(&self, cell: Cell) -> Notation {
+        if cell.is_number() { Notation::PLAIN } else { self.cells.notation }
+    }
+
+    /// For a cell that `convert` puts in the catalog's own notation.
+    fn converted(&mut self, cell: Cell, convert: impl FnOnce(&Self) -> Result<String, String>) -> Slot {
+        self.refusal(cell, false).unwrap_or_else(|| self.cells.derived(convert(self), cell.at))
+    }
+
+    fn currency(&self, row: &[Filled<'a>]) -> Option<&'a str> {
+        find(row, |it| matches!(it, Meaning::Currency)).map(|cell| cell.text)
+    }
+
+    fn amount(&self, row: &[Filled<'a>], cell: Cell) -> Result<String, String> {
+        let text = match self.header.sign(cell).filter(|sign| !cell.text.contains(sign)) {
+            Some(sign) => format!("{} {sign}", cell.text),
+            None => cell.text.into(),
         };
+        let kind = find(row, |it| it.is(Kind::Discount, "type"));
+        match kind
+            .is_some_and(|it| cells::among(it.text, &[DiscountType::Percentage.as_str()]) == "percentage")
+        {
+            true => self.notation(cell).percentage(&text),
+            false => self.notation(cell).money(&text, self.currency(row)),
+        }
+    }
+
+    /// `currency_code` is Paddle's name, beside which a catalog file has minor units.
+    fn warn_of_units(&mut self, row: &[Filled<'a>], cell: Cell, amount: Slot) {
+        let heading =
+            find(row, |it| matches!(it, Meaning::Currency)).map(|it| squashed(self.header.heading(it)));
+        let read = self.cells.arena.text(amount);
+        if heading.is_some_and(|it| it == "currencycode")
+            && self.header.layout.lists_discounts()
+            && cell.text.bytes().all(|it| it.is_ascii_digit())
+            && read.contains(' ')
+        {
+            let message = format!(
+                "`{}` is read as {read}, in major units, where beside `currency_code` in YAML it would be minor units; \
+                 write it with its decimals, or head the column `currency`",
+                cell.text
+            );
+            self.cells.arena.warn(cell.at, message);
+        }
+    }
+
+    fn minor_amount(&self, row: &[Filled<'a>], cell: Cell) -> Result<String, String> {
+        self.notation(cell).minor_units(cell.text, self.header.sign(cell), self.currency(row))
+    }
+
+    fn trial_days(&self, cell: Cell) -> Result<String, String> {
+        let days = self.notation(cell).count(cell.text.trim_end_matches(" days").trim_end_matches(" day"))?;
+        match days.parse::<u32>() {
+            Ok(0) => Ok(String::new()),
+            Ok(days) => Ok(format!("{days} days")),
+            Err(_) if cells::period(cell.text).is_ok_and(|it| it.is_empty()) => Ok(String::new()),
+            Err(_) => Err(format!("`{}` is not a number of days", cell.text)),
+        }
+    }
+
+    /// The unit in this cell, as many times as `billing_cycle_count` says.
+    fn cycle(&self, row: &[Filled<'a>], unit: Cell) -> Result<String, String> {
+        let period = cells::period(unit.text)?;
+        let Some(count) = find(row, |it| matches!(it, Meaning::CycleCount)) else {
+            let advice =
+                "`billing_cycle_count` is empty, and the default `billing_cycle` does not say how many";
+            return if self.header.is_default(unit) { Err(advice.into()) } else { Ok(period) };
+        };
+        match (period.parse::<Period>(), self.notation(count).count(count.text)?) {
+            (Ok(Period { interval, frequency: 1 }), count) => Ok(format!("{count} {interval}")),
+            (_, count) if count == "1" || (count == "0" && period.is_empty()) => Ok(period),
+            (_, count) => Err(format!(
+                "`{}` beside a `billing_cycle_count` of {count} is ambiguous; write one unit, such as month",
+                unit.text
+            )),
+        }
+    }
+
+    fn quantity(&mut self, row: &[Filled<'a>]) -> Option<[Slot; 2]> {
+        let bound = |name| find(row, |meaning| matches!(meaning, Meaning::Quantity(it) if it == name));
         let at = bound("minimum").or_else(|| bound("maximum"))?.at;
         let Quantity { minimum, maximum } = Quantity::default();
         let bounds = [("minimum", minimum), ("maximum", maximum)].map(|(name, default)| match bound(name) {
@@ -155,30 +275,31 @@ impl<'a> Rows<'a> {
         Some(self.cells.entry("quantity", quantity))
     }
 
-    fn field_value(&mut self, field: &Field, cell: Cell) -> Slot {
-        let mangled =
-            |(digits, power): (&str, &str)| digits.contains(['.', ',']) && power.parse::<u8>().is_ok();
-        if field.name == "external_id" && cell.text.split_once("E+").is_some_and(mangled) {
-            let message = format!(
-                "`{}` is a long id that a spreadsheet has rounded; enter it again as text",
-                cell.text
-            );
-            return self.cells.invalid(message, cell.at);
-        }
-        self.value(&field.form, cell)
+    /// The error in place of a cell that no column of its kind can take.
+    fn refusal(&mut self, cell: Cell, takes_dates: bool) -> Option<Slot> {
+        let message = match cell.content {
+            Content::Unreadable => cell.text,
+            Content::Date if !takes_dates => {
+                "the spreadsheet has turned this cell into a date; enter it again as text"
+            }
+            Content::Rounded => {
+                let message = format!(
+                    "this cell's format rounds it, but it is read exactly, as {}; round the value, or show more decimals",
+                    cell.text
+                );
+                self.cells.arena.warn(cell.at, message);
+                return None;
+            }
+            Content::Text | Content::Number | Content::Date => return None,
+        };
+        Some(self.cells.invalid(message, cell.at))
     }
 
     fn value(&mut self, form: &Form, cell: Cell) -> Slot {
-        match (cell.content, form) {
-            (Content::Unreadable, _) => self.cells.invalid(cell.text, cell.at),
-            (Content::Date, Form::Time) | (Content::Number, Form::Count) => {
-                self.cells.text(cell.text, cell.at)
-            }
-            (Content::Date, _) => self
-                .cells
-                .invalid("the spreadsheet has turned this cell into a date; enter it again as text", cell.at),
-            (Content::Text | Content::Number, _) => self.cells.value(form, cell.text, cell.at),
-        }
+        self.refusal(cell, matches!(form, Form::Time)).unwrap_or_else(|| match form {
+            Form::Count if cell.is_number() => self.cells.derived(Notation::PLAIN.count(cell.text), cell.at),
+            _ => self.cells.value(form, cell.text, cell.at),
+        })
     }
 
     /// The arena, and the catalog in it.
@@ -186,12 +307,11 @@ impl<'a> Rows<'a> {
         let mut products = Vec::new();
         for ProductCells { at, cells, has_prices } in std::mem::take(&mut self.products) {
             // With only its id, a product is one that another file describes.
-            if cells.len() > 1 || !has_prices {
-                let mut entries = Vec::new();
-                for (field, cell) in cells {
-                    let value = self.field_value(field, cell);
-                    entries.extend(self.cells.entry(field.name, value));
-                }
+            let describes = |(meaning, cell): &Filled| {
+                !meaning.is_id() && (!self.header.is_default(*cell) || meaning.is(Kind::Product, "name"))
+            };
+            if cells.iter().any(describes) || !has_prices {
+                let entries = self.entries(&cells, Kind::Product);
                 products.push(self.cells.arena.map(&entries, at));
             }
         }

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use saphyr_parser::{Event, Marker, Parser, ScalarStyle, Tag};
+use granit_parser::{Event, Marker, Parser, ScalarStyle, Tag};
 
 use crate::source::origin::Position;
 use crate::source::tree::{Arena, Shape, Slot, SyntaxError};
@@ -59,10 +59,10 @@ struct Value {
 impl Builder<'_> {
     fn take(&mut self, event: Event, at: Position) -> Result<(), SyntaxError> {
         match event {
-            Event::Scalar(text, style, anchor, tag) => {
+            Event::Scalar { value: text, style, anchor_id: anchor, tag, .. } => {
                 let shape = match (is_text_tag(tag.as_deref(), at)?, style, &*text) {
-                    (false, ScalarStyle::Plain, "" | "~" | "null" | "Null" | "NULL") => Shape::Null,
-                    (false, ScalarStyle::Plain, _) => Shape::Bare,
+                    (false, ScalarStyle::Plain { .. }, "" | "~" | "null" | "Null" | "NULL") => Shape::Null,
+                    (false, ScalarStyle::Plain { .. }, _) => Shape::Bare,
                     _ => Shape::Quoted,
                 };
                 let size = 1 + text.len() / BYTES_PER_VALUE;
@@ -70,24 +70,25 @@ impl Builder<'_> {
                 let slot = self.arena.scalar(shape, &text, at);
                 self.push(Value { slot, size, height: 0 }, anchor);
             }
-            Event::SequenceStart(anchor, tag) | Event::MappingStart(anchor, tag) => {
+            Event::SequenceStart { anchor_id: anchor, tag, .. }
+            | Event::MappingStart { anchor_id: anchor, tag, .. } => {
                 is_text_tag(tag.as_deref(), at)?;
                 SyntaxError::check_depth(self.open.len() + 1, at)?;
                 self.open.push(Open { at, anchor, first_child: self.pending.len(), size: 1, height: 1 });
             }
-            Event::SequenceEnd | Event::MappingEnd => {
+            Event::SequenceEnd { .. } | Event::MappingEnd { .. } => {
                 let Some(Open { at, anchor, first_child, size, height }) = self.open.pop() else {
                     return Ok(());
                 };
                 let children = &self.pending[first_child..];
                 let slot = match event {
-                    Event::SequenceEnd => self.arena.list(children, at),
+                    Event::SequenceEnd { .. } => self.arena.list(children, at),
                     _ => map(self.arena, children, at)?,
                 };
                 self.pending.truncate(first_child);
                 self.push(Value { slot, size, height }, anchor);
             }
-            Event::Alias(anchor) => self.repeat(anchor, at)?,
+            Event::Alias { anchor_id: anchor, .. } => self.repeat(anchor, at)?,
             _ => {}
         }
         Ok(())
@@ -122,7 +123,7 @@ impl Builder<'_> {
 
 fn is_text_tag(tag: Option<&Tag>, at: Position) -> Result<bool, SyntaxError> {
     let Some(tag) = tag else { return Ok(false) };
-    match (tag.is_yaml_core_schema(), &*tag.suffix) {
+    match (tag.is_yaml_core_schema(), tag.suffix()) {
         (true, "str") => Ok(true),
         (true, "int" | "float" | "bool" | "null" | "timestamp" | "map" | "seq" | "merge") => Ok(false),
         _ => Err(SyntaxError::new(

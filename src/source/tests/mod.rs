@@ -3,6 +3,7 @@
 mod changes;
 mod generated;
 mod round_trip;
+mod shapes;
 mod spellings;
 
 use super::{Audience, FileOptions, Loaded, Problems, load_files};

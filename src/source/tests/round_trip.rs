@@ -15,7 +15,7 @@ fn catalogs(count: u64) -> impl Iterator<Item = (u64, Catalog)> {
 
 fn as_json(yaml: String) -> Value {
     let report = Report::default();
-    let tree = Syntax::Yaml.parse(Path::new("catalog.yaml"), yaml, &report).unwrap();
+    let tree = Syntax::Yaml.parse(Path::new("catalog.yaml"), yaml, &FileOptions::default(), &report).unwrap();
     tree.documents(&report).next().unwrap().json()
 }
 

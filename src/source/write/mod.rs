@@ -173,6 +173,8 @@ fn group(group: &DiscountGroup) -> Fields {
 /// `shared_ids` are those of both a product and a price.
 fn discount(discount: &Discount, shared_ids: &HashSet<&ExternalId>) -> Fields {
     let amount = match discount.amount {
+        // Without its sign, this would be warned of as a fraction.
+        DiscountAmount::Percentage(percent) if percent.number() < 1.into() => Yaml::bare(percent),
         DiscountAmount::Percentage(percent) => Yaml::bare(percent.number()),
         DiscountAmount::Flat(money) | DiscountAmount::FlatPerSeat(money) => Yaml::bare(money),
     };

@@ -74,3 +74,24 @@ fn saves_do_not_wait_for_an_update_across_all_sellers_on_any_replica() {
     replicas.iter().for_each(await_a_full_budget);
     assert_saves_go_first(&source, &replicas, &sellers[30..]);
 }
+
+#[test]
+fn one_sellers_hanging_requests_leave_connections_for_the_others() {
+    let mut source = Source::sqlite().with_tables();
+    source.add_sellers(&["stuck", "small"], 1);
+    let daemon = running(source.project.set("daemon.poll_every = '1h'\nhttp.timeout = '1h'"), NEVER, 4);
+    let key = source.account("stuck", "sandbox").key;
+    source
+        .project
+        .simulator
+        .fault(serde_json::json!({"effect": "hang", "duration": "1h", "method": "POST", "key": key}));
+    source.project.simulator.clear_requests();
+    source.add_prices("stuck", 1..40);
+    let request =
+        daemon.request("POST", "/v1/sellers/stuck/sync?wait=true").bearer_auth(crate::support::daemon::TOKEN);
+    std::thread::spawn(move || request.send().is_ok());
+    eventually("they hang", || source.project.simulator.writes().len() >= 8);
+    source.set_amount("small", 1100);
+    daemon.sync("small");
+    assert_eq!(source.live_amounts("small"), ["1100"]);
+}

@@ -117,6 +117,31 @@ fn paddles_webhooks_replace_polling_and_must_be_signed_and_fresh() {
 }
 
 #[test]
+fn a_webhook_that_was_answered_is_acted_on_even_if_its_daemon_dies() {
+    let mut project = Project::new(CATALOG);
+    project.set(&format!(
+        "[[sellers]]\nid = 'acme'\npaddle.sandbox = {{api_key = '{}', webhook_secret = '{SECRET}'}}",
+        sandbox_key("acme")
+    ));
+    let daemon = running(&mut project, NEVER, 1);
+    let body = json!({"event_id": "evt_1", "event_type": "product.updated", "data": edit_by_hand(&project)})
+        .to_string();
+    project.simulator.fault(json!({"effect": "hang", "method": "GET"}));
+    let at = chrono::Utc::now().timestamp();
+    assert_eq!(
+        deliver(&daemon, "paddle", &format!("ts={at};h1={}", sign(&format!("{at}:{body}"))), &body),
+        200
+    );
+    drop(daemon);
+    project.simulator.clear_faults();
+
+    let daemon = running(&mut project, NEVER, 1);
+    await_repair(&project);
+    daemon.stop();
+    project.assert_in_sync();
+}
+
+#[test]
 fn a_webhooks_reply_does_not_tell_which_sellers_exist() {
     let mut project = Project::new(CATALOG);
     project.set(&format!(

@@ -67,3 +67,30 @@ fn a_locked_table_is_reported_and_hangs_nothing() {
         source.project.assert_in_sync();
     }
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_read_of_some_sellers_survives_an_odd_id_and_a_silent_connection() {
+    let mut source = Source::postgres().with_tables();
+    source.add_sellers(&["1"], 1);
+    source.execute(
+        "ALTER TABLE products ALTER seller_id TYPE integer USING seller_id::integer; ALTER TABLE sellers ADD catalog_version integer DEFAULT 0;
+         CREATE TABLE nap AS SELECT 0 AS seconds",
+    );
+    source
+        .project
+        .set("source.queries.products = 'SELECT products.* FROM products, nap, pg_sleep(nap.seconds)'");
+    let daemon = running(source.project.set("daemon.poll_every = '100ms'"), NEVER, 2);
+    source.execute("INSERT INTO sellers (id) VALUES ('demo'); UPDATE prices SET unit_amount_minor = 1100; UPDATE sellers SET catalog_version = 1");
+    eventually("the edit is applied", || source.live_amounts("1") == ["1100"]);
+
+    let mut platform = Session::open(source.postgres_url.as_ref().unwrap());
+    platform.execute("UPDATE nap SET seconds = 600; UPDATE prices SET unit_amount_minor = 1200; UPDATE sellers SET catalog_version = 2");
+    eventually("a read hangs", || {
+        platform.count("pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'") > 0
+    });
+    platform.execute("UPDATE nap SET seconds = 0");
+    eventually("it is read again", || source.live_amounts("1") == ["1200"]);
+    daemon.stop();
+    source.project.assert_in_sync();
+}

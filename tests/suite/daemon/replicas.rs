@@ -295,3 +295,18 @@ fn a_rotated_password_for_the_state_is_read_again() {
     daemon.stop();
     project.assert_in_sync();
 }
+
+#[test]
+fn in_a_deploy_that_changes_a_query_the_older_replica_gives_way() {
+    let mut source = Source::sqlite().with_tables();
+    source.add_sellers(&["a"], 1);
+    let old = running(&mut source.project, EVERY_SECOND, 2);
+    source.project.simulator.clear_requests();
+    let raised = "SELECT seller_id, external_id, product, description, unit_amount_minor + 100 AS unit_amount_minor, currency_code FROM prices";
+    let new = running(source.project.set(&format!("source.queries.prices = '{raised}'")), EVERY_SECOND, 2);
+    eventually("the new query is applied", || source.live_amounts("a") == ["1100"]);
+    super::await_passes(&old, 8);
+    assert_eq!(source.project.simulator.writes().len(), 2);
+    drop((old.stop(), new.stop()));
+    source.project.assert_in_sync();
+}

@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::{EVERY_SECOND, await_passes, has_product, running};
 use crate::support::project::{Project, text};
+use crate::support::source::Source;
 use crate::support::{CATALOG, assert_has, eventually};
 
 #[test]
@@ -58,4 +59,39 @@ fn a_fight_with_another_writer_is_slowed_and_reported() {
     daemon.await_status("in_sync", 1);
     daemon.stop();
     project.assert_in_sync();
+}
+
+#[test]
+fn a_create_that_keeps_getting_lost_does_not_hold_up_the_sellers_edits() {
+    let mut project = Project::sandbox_only(CATALOG);
+    let daemon = running(project.set("policy.settle = '2s'"), EVERY_SECOND, 1);
+    project.simulator.fault(json!({"effect": "status", "status": 500, "body_contains": "Lost"}));
+    project.edit_catalog("products:", "products:\n  - {external_id: lost, name: Lost, tax_category: saas}");
+    let tries = || project.simulator.writes().iter().filter(|it| it.body["name"] == "Lost").count();
+    eventually("it is sent", || tries() == 1);
+    for name in ["Second plan", "Third plan"] {
+        project.catalog(
+            &project.read("catalog.yaml").replace("Second plan", "Pro plan").replace("Pro plan", name),
+        );
+        daemon.sync("acme");
+        assert!(has_product(&project, "paddle.sandbox", name));
+    }
+    assert_eq!(tries(), 1);
+    project.simulator.clear_faults();
+    assert_eq!(daemon.sync("acme")["targets"][0]["status"], "in_sync");
+    daemon.stop();
+    project.assert_in_sync();
+}
+
+#[test]
+fn a_value_that_differs_on_every_read_is_reported_and_stops_nothing_else() {
+    let mut source = Source::sqlite().with_tables();
+    source.add_sellers(&["a"], 2);
+    running(&mut source.project, EVERY_SECOND, 2).stop();
+    source.set_amount("a", 1100);
+    let prices = "SELECT *, CASE external_id WHEN 'price-1' THEN hex(randomblob(8)) END AS name FROM prices";
+    let daemon =
+        running(source.project.set(&format!("source.queries.prices = \"{prices}\"")), EVERY_SECOND, 0);
+    assert_has(&daemon.sync("a").to_string(), &["price price-1", "differ on every read"]);
+    assert_eq!(source.live_amounts("a"), ["1001", "1100"]);
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::sheets::workbook;
+use super::workbooks::workbook_of;
 use super::{Seller, sandbox_changes};
 use crate::support::source::Source;
 
@@ -122,8 +122,8 @@ fn every_file_format_gives_the_same_plan() {
     seller.only_file("a.csv", delimited(PRICE_ROWS, b',')).file("b.tsv", delimited(DISCOUNT_ROWS, b'\t'));
     assert_eq!(seller.changes(), expected);
     seller
-        .only_file("a.xlsx", workbook(&cells(PRICE_ROWS), |_| {}))
-        .file("b.xlsx", workbook(&cells(DISCOUNT_ROWS), |_| {}));
+        .only_file("a.xlsx", workbook_of(&[cells(PRICE_ROWS)], |_| {}))
+        .file("b.xlsx", workbook_of(&[cells(DISCOUNT_ROWS)], |_| {}));
     assert_eq!(seller.changes(), expected);
 }
 

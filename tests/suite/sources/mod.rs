@@ -1,8 +1,10 @@
 mod database;
+mod exports;
 mod files;
 mod formats;
 mod sheets;
 mod validation;
+mod workbooks;
 
 use std::path::PathBuf;
 

@@ -1,30 +1,10 @@
 //! Price lists. The spellings of single cells are tested beside their code.
 
-use rust_xlsxwriter::{ExcelDateTime, Format, Formula, Workbook, Worksheet};
-
 use super::Seller;
 
-const HEADER: &str = "product_external_id,product_name,tax_category,price_external_id,price_description,price,currency,billing_cycle";
-
-/// A workbook of these rows, in which what looks like a number is one.
-pub fn workbook(rows: &[Vec<&str>], edit: impl FnOnce(&mut Worksheet)) -> Vec<u8> {
-    let mut workbook = Workbook::new();
-    let sheet = workbook.add_worksheet();
-    for (row, cells) in (0..).zip(rows) {
-        for (column, cell) in (0..).zip(cells) {
-            match cell.parse::<f64>() {
-                Ok(number) => sheet.write(row, column, number).unwrap(),
-                Err(_) => sheet.write(row, column, *cell).unwrap(),
-            };
-        }
-    }
-    edit(sheet);
-    workbook.save_to_buffer().unwrap()
-}
-
-fn cells(csv: &str) -> Vec<Vec<&str>> {
-    csv.lines().map(|line| line.split(',').collect()).collect()
-}
+pub const HEADER: &str = "product_external_id,product_name,tax_category,price_external_id,price_description,price,currency,billing_cycle";
+pub const ROW: &str = "pro,Pro,saas,a,Monthly,29.00,USD,month";
+pub const DISCOUNTS: &str = "discount_external_id,description,type,amount";
 
 #[test]
 fn a_sheet_as_people_save_it_gives_the_plan_of_the_clean_one() {
@@ -77,30 +57,104 @@ fn a_damaged_sheet_is_refused() {
 }
 
 #[test]
-fn a_workbooks_numbers_and_dates_are_read_as_they_show() {
-    let seller = Seller::on_paddle();
-    let csv = "discount_external_id,description,type,amount,currency,expires_at\n7,Off,flat,0.30,USD,2027-03-04 10:30\n";
-    let typed = seller.only_file("a.csv", csv).changes();
-    let stored = workbook(&cells(csv), |sheet| {
-        sheet.write(1, 3, 0.1 + 0.2).unwrap();
-        let time = ExcelDateTime::parse_from_str("2027-03-04 10:30").unwrap();
-        sheet.write_with_format(1, 5, time, &Format::new().set_num_format("dd/mm/yy")).unwrap();
-    });
-    assert_eq!(seller.only_file("a.xlsx", stored).changes(), typed);
+fn a_row_whose_fields_have_shifted_is_refused() {
+    let (seller, last) = (Seller::on_paddle(), HEADER.replace(",price,", ",") + ",price");
+    for (sheet, message) in [
+        (
+            format!("{last},Notes\npro,Pro,saas,a,Yearly,USD,year,2,499.00\n"),
+            "`2,499.00` looks like one number",
+        ),
+        (format!("{last},trial_days\npro,Pro,saas,a,Yearly,USD,year,2,499.00\n"), "its comma"),
+        (format!("{last},Notes\npro,Pro,saas,a,Yearly,EUR,year,29,90,\n"), "`29,90`"),
+        (
+            format!("{HEADER},name,Notes\n{ROW},Plus, yearly,\n{},Plus,\n", ROW.replace(",a,", ",b,")),
+            "11 fields",
+        ),
+        (format!("{HEADER}\npro,Pro,saas,a,Monthly,29,USD\n"), "lacks `billing_cycle`"),
+        (format!("{HEADER},Notes\npro,Pro,saas,a,Monthly,29,USD,,month\n"), "is a period"),
+        (format!("{ROW}\n{HEADER}\n{}\n", ROW.replace(",a,", ",b,")), "above the header in row 2"),
+        (format!("{HEADER}\n{ROW}\n#{}\n", ROW.replace(",a,", ",b,")), "looks commented out"),
+        (format!("{HEADER}\n{ROW}\n{}\n", ROW.replace(',', ";")), "all in one cell"),
+    ] {
+        seller.only_file("a.csv", sheet).refused(&[message]);
+    }
 }
 
 #[test]
-fn a_workbook_cell_that_may_not_hold_what_it_shows_is_refused() {
+fn every_row_that_is_not_read_is_named() {
     let seller = Seller::on_paddle();
-    let prices = format!("{HEADER}\npro,Pro,saas,a,Monthly,29,USD,month");
-    let uncalculated = workbook(&cells(&prices), |sheet| {
-        sheet.write(1, 5, Formula::new("=20+9")).unwrap();
-    });
+    let clean = seller.only_file("a.csv", format!("{HEADER}\n{ROW}\n")).changes();
+    let spaced = r#"pro, "Pro", saas, a, "Monthly" , 29.00, USD, month"#;
+    let sheet = format!(
+        "Our prices\n{HEADER}\n# in dollars, for now\n{spaced}\nTotal,,,,,29.00,USD,\nWithout VAT, as ever\n"
+    );
+    assert_eq!(seller.only_file("a.csv", sheet).changes(), clean);
+    seller.accepted(&["a title", "a comment", "a total", "a note", "4 warnings"]);
+}
+
+#[test]
+fn a_number_that_may_be_meant_in_another_unit_is_warned_of() {
+    let seller = Seller::on_paddle();
     seller
-        .only_file("a.xlsx", uncalculated)
-        .refused(&["sheet `Sheet1`, row 2, column `price`", "no saved result"]);
-    let percent =
-        workbook(&cells("discount_external_id,description,type,amount\na,Off,percentage,0.2"), |_| {});
-    seller.only_file("a.xlsx", percent).refused(&["stores 20% as 0.2"]);
-    seller.only_file("a.xlsx", prices).refused(&["cannot read the workbook"]);
+        .only_file("a.csv", format!("{DISCOUNTS}\na,Off,percentage,0.25\n"))
+        .accepted(&["is read as 0.25%", "`25%`"]);
+    seller
+        .only_file("a.csv", format!("{DISCOUNTS},currency_code\na,Off,flat,750,USD\n"))
+        .accepted(&["is read as 750 USD"]);
+    seller.only_file("a.csv", format!("{DISCOUNTS},currency\na,Off,flat,750,USD\nb,Off,percentage,0.25%,\n"));
+    assert!(!seller.accepted(&[]).contains("warning"));
+}
+
+#[test]
+fn money_and_dates_follow_one_rule_in_every_format_and_in_orders() {
+    let mut seller = Seller::on_paddle();
+    let catalog = "products: [{external_id: pro, name: Pro, tax_category: saas, prices: [
+        {external_id: a, description: Once, unit_price: 12.000 EUR}, {external_id: b, description: Less, unit_price: ２９.５０ EUR}]}]
+discounts: [{external_id: d, description: Off, type: flat, amount: 5.00E+00 EUR, expires_at: 31/01/29}]";
+    seller.only_file("a.yaml", catalog).refused(&["`12.000` is ambiguous", "`31/01/29` is ambiguous"]);
+    seller.0.write("order.yaml", "key: k\ncustomer_id: ctm_01aaaaaaaaaaaaaaaaaaaaaaaa\nitems: [{quantity: 1, price: {product: pro, description: Work, unit_price: 12.000 EUR}}]");
+    seller.0.run("bill order.yaml --environment sandbox").exits(1).says(&["`12.000` is ambiguous"]);
+    seller.0.set("files = {decimal_separator = ',', date_order = 'dmy'}");
+    seller.0.run("plan").exits(2).says(&["12000.00 EUR", "29.50 EUR", "5.00 EUR", "2029-01-31"]);
+    assert!(!seller.0.run("bill order.yaml --environment sandbox").all().contains("ambiguous"));
+    seller.only_file(
+        "a.yaml",
+        "products:\n  - external_id: pro\n\u{a0}\u{a0}\u{a0}\u{a0}name: Pro\n    tax_category: saas\n",
+    );
+    seller.refused(&["a.yaml:3:1", "no-break space"]);
+}
+
+#[test]
+fn text_that_would_reorder_or_control_its_surroundings_is_escaped_in_every_output() {
+    let mut seller = Seller::on_paddle();
+    seller.0.set("policy.live = 'independent'");
+    seller.only_file(
+        "a.json",
+        r#"{"products": [{"external_id": "a\u202eb", "name": "x\u009b\u2066y", "tax_category": "saas"}]}"#,
+    );
+    let mut outputs = Vec::from(
+        ["html", "json", "markdown"]
+            .map(|format| seller.0.run(&format!("plan --format {format}")).exits(2).stdout),
+    );
+    seller.0.converge("");
+    outputs.extend(
+        ["csv", "ts", "env", "json"]
+            .map(|format| seller.0.run(&format!("ids --format {format}")).exits(0).stdout),
+    );
+    for output in outputs {
+        assert!(!output.contains(['\u{202e}', '\u{9b}', '\u{2066}']), "{output}");
+    }
+    assert_eq!(seller.0.json("ids", 0)[0]["external_id"], "a\u{202e}b");
+}
+
+#[test]
+fn a_settings_error_names_its_own_line() {
+    let project = Seller::on_paddle().0;
+    for earlier in ["history_limit = 1e3", "history_limit = '50'", "files.defaults.price = 29.50"] {
+        project.write(
+            "catalog-sync.toml",
+            format!("{earlier}\n[policy]\nguards.price_factor = 1.5\nguards.prune_count = 2.5\n"),
+        );
+        project.run("validate").exits(1).says(&["catalog-sync.toml:4:", "a fraction"]);
+    }
 }
