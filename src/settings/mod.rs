@@ -27,16 +27,33 @@ pub const DEFAULT_FILE: &str = "catalog-sync.toml";
 
 pub struct Settings {
     file: File,
+    /// As written, to find a setting's line.
+    text: String,
+    path: PathBuf,
     /// Where relative paths start.
     folder: PathBuf,
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
+#[error("{message}")]
+pub struct Error {
+    message: String,
+    /// The one at fault, until the message names its line.
+    setting: Option<String>,
+}
+
+impl Error {
+    fn new(message: String) -> Self {
+        Self { message, setting: None }
+    }
+
+    fn of(setting: &str, message: String) -> Self {
+        Self { message, setting: Some(setting.into()) }
+    }
+}
 
 fn invalid(setting: &str, problem: impl std::fmt::Display) -> Error {
-    Error(format!("the setting `{setting}` {problem}"))
+    Error::of(setting, format!("the setting `{setting}` {problem}"))
 }
 
 pub fn schema() -> schemars::Schema {
@@ -47,7 +64,7 @@ impl Settings {
     /// Without a path, the default file is read if it is there.
     pub fn load(path: Option<&Path>) -> Result<Self, Error> {
         let text = match path.or(Some(Path::new(DEFAULT_FILE)).filter(|path| path.exists())) {
-            Some(path) => source::read_text(path, None).map_err(|problem| Error(problem.one_line()))?,
+            Some(path) => source::read_text(path, None).map_err(|problem| Error::new(problem.one_line()))?,
             None => String::new(),
         };
         Self::from_text(&text, path.unwrap_or(Path::new(DEFAULT_FILE)), Overrides::FromEnvironment)
@@ -55,14 +72,24 @@ impl Settings {
 
     /// Checks everything that can be checked without reading a secret.
     pub fn from_text(text: &str, path: &Path, overrides: Overrides) -> Result<Self, Error> {
-        let file = parse::parse(text, path, overrides).map_err(Error)?;
-        let settings = Self { file, folder: path.parent().unwrap_or(Path::new("")).into() };
-        settings.providers()?;
-        settings.listed_sellers()?;
+        let file = parse::parse(text, path, overrides).map_err(Error::new)?;
+        let folder = path.parent().unwrap_or(Path::new("")).into();
+        let settings = Self { file, text: text.into(), path: path.into(), folder };
+        settings.placed(settings.providers().and(settings.listed_sellers()))?;
         if let Some(SecretSource::Plain(url)) = &settings.file.state {
-            settings.location(url.clone())?;
+            settings.placed(settings.location(url.clone()))?;
         }
         Ok(settings)
+    }
+
+    /// Puts the setting's file and line before an error.
+    fn placed<T>(&self, result: Result<T, Error>) -> Result<T, Error> {
+        result.map_err(|Error { message, setting }| {
+            Error::new(match setting.and_then(|it| parse::place_of(&self.text, &self.path, &it)) {
+                Some(place) => format!("{place}: {message}"),
+                None => message,
+            })
+        })
     }
 
     fn secret(&self, source: &SecretSource) -> Secret {
@@ -163,10 +190,14 @@ impl Settings {
     }
 
     pub async fn roster(&self) -> Result<Roster, Error> {
-        Ok(Roster::new(self.listed_sellers()?, self.database_roster().await?))
+        Ok(Roster::new(self.listed_sellers()?, self.placed(self.database_roster().await)?))
     }
 
     pub fn daemon(&self) -> Result<daemon::Options, Error> {
+        self.placed(self.daemon_options())
+    }
+
+    fn daemon_options(&self) -> Result<daemon::Options, Error> {
         let written = &self.file.daemon;
         let listen = written
             .listen

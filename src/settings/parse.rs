@@ -102,6 +102,13 @@ fn locate(text: &str, path: &Path, error: &ConfigError) -> String {
     }
 }
 
+/// Absent if the file does not have the setting, or the environment overrides it.
+pub(super) fn place_of(text: &str, path: &Path, key: &str) -> Option<String> {
+    let variable = format!("{PREFIX}__{}", key.replace('.', "__").to_uppercase());
+    let start = start_of(text, key).filter(|_| std::env::var_os(variable).is_none())?;
+    Some(place(text, path, Some(start)))
+}
+
 fn line_at(text: &str, offset: usize) -> usize {
     text.get(..offset).unwrap_or_default().matches('\n').count() + 1
 }

@@ -43,17 +43,25 @@ impl Settings {
             return Ok(vec![Seller { accounts: accounts_from_environment(), ..self.seller(&written)? }]);
         }
         let mut ids = HashSet::new();
-        let sellers = self.file.sellers.iter().enumerate().map(|(position, seller)| match &*seller.id {
-            id if id.trim().is_empty() || id.contains(char::is_control) => {
-                Err(Error(format!("seller number {} needs an `id` of printable text", position + 1)))
-            }
-            "{seller}" => {
-                Err(Error("secrets with {seller} in them go in [source], not in [[sellers]]".into()))
-            }
-            id if !ids.insert(id) => {
-                Err(Error(format!("two sellers have the id `{id}`; each needs its own")))
-            }
-            _ => self.seller(seller),
+        let sellers = self.file.sellers.iter().enumerate().map(|(position, seller)| {
+            let read = match &*seller.id {
+                id if id.trim().is_empty() || id.contains(char::is_control) => Err(Error::of(
+                    "id",
+                    format!("seller number {} needs an `id` of printable text", position + 1),
+                )),
+                "{seller}" => Err(Error::of(
+                    "id",
+                    "secrets with {seller} in them go in [source], not in [[sellers]]".into(),
+                )),
+                id if !ids.insert(id) => {
+                    Err(Error::of("id", format!("two sellers have the id `{id}`; each needs its own")))
+                }
+                _ => self.seller(seller),
+            };
+            read.map_err(|error| Error {
+                setting: error.setting.map(|it| format!("sellers[{position}].{it}")),
+                ..error
+            })
         });
         sellers.collect()
     }
@@ -175,7 +183,7 @@ impl Settings {
             }
         }
         let (policy, settle) = self.policy(&file::Policy::default());
-        let database = database.map_err(|error| Error(error.to_string()))?;
+        let database = database.map_err(|error| Error::new(error.to_string()))?;
         Ok(Some(DatabaseRoster {
             database,
             url: self.secret(url),

@@ -7,6 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 
+use super::text::named_encoding;
 use crate::catalog::named_enum;
 
 /// Settles what a catalog or an order leaves ambiguous, and fits an export's columns to ours.
@@ -73,10 +74,14 @@ impl FileOptions {
                 ))
             },
         );
-        columns.chain(self.defaults.iter().filter_map(move |(name, Texts(values))| {
-            let list = (values.len() != 1).then(|| "write it as one text, as it would be in a cell".into());
-            Some((format!("defaults.{name}"), check(name).err().or(list)?))
-        }))
+        let encoding = self.encoding.as_deref().and_then(|it| named_encoding(it).err());
+        encoding.map(|problem| ("encoding".into(), problem)).into_iter().chain(columns).chain(
+            self.defaults.iter().filter_map(move |(name, Texts(values))| {
+                let list =
+                    (values.len() != 1).then(|| "write it as one text, as it would be in a cell".into());
+                Some((format!("defaults.{name}"), check(name).err().or(list)?))
+            }),
+        )
     }
 }
 

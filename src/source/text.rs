@@ -98,12 +98,10 @@ fn place_after(path: &Path, before: &[u8]) -> Place {
     Place::Text { file: path.display().to_string(), line, column }
 }
 
-fn named_encoding(label: &str) -> Result<&'static Encoding, String> {
+pub(super) fn named_encoding(label: &str) -> Result<&'static Encoding, String> {
     let label_of = |label: &str| Encoding::for_label_no_replacement(label.as_bytes());
     label_of(label).or_else(|| label_of(&label.replace(['-', '_'], ""))).ok_or_else(|| {
-        format!(
-            "`files.encoding` is `{label}`, which is not a known encoding; use a name such as windows-1252"
-        )
+        format!("`{label}` is not a known encoding; set `files.encoding` to a name such as windows-1252")
     })
 }
 

@@ -1,5 +1,7 @@
 //! What a column that we do not read is about. It may be passed over only if that is nothing that a buyer pays.
 
+use chrono::Month;
+
 use super::amount::{is_currency, is_money};
 use super::{date, words};
 use crate::catalog::{Period, named_enum};
@@ -40,15 +42,15 @@ impl Topic {
                 "limit* max maxim* min minim* cap caps redempt* uses quota* restrict* höchst* mindest* límit*"
             }
             Self::Expiry => {
-                "expir* valid* until till end ends ending start* effective deadline* sunset redeem* ablauf* gültig* \
+                "expir* valid* until till end ends ending start* effective eol deadline* sunset redeem* ablauf* gültig* \
                  caduc* venc* scaden* 期限"
             }
             Self::Status => {
                 "status* state activ* inactiv* deactiv* archiv* enabl* disabl* delet* remov* publish* visib* hidden live \
-                 draft retir* discontinu* avail* deprecat* legacy sandbox environment* aktiv* actif attiv* estado statut 状態"
+                 draft retir* discontinu* avail* deprecat* legacy sandbox env environment* aktiv* actif attiv* estado statut 状態"
             }
             Self::Period => {
-                "bill* interval* cycl* period* frequen* recur* renew* trial* month* year* annual* week* day days daily \
+                "bill* interval* cycl* period* freq* recur* renew* trial* month* year* annual* week* day days daily \
                  quarter* term terms duration* cadence subscription* once usage metered laufzeit* monat* jahr* abrechnung* \
                  zeitraum testphase mensu* annuel* durée périod* essai ciclo frecuencia 期間 周期"
             }
@@ -75,9 +77,9 @@ impl Topic {
             }
             Self::Period => {
                 "day days daily week* month* quarter* year* annual* fortnight* once onetime recurring repeating \
-                 metered trial monat* jähr* mensu* annuel* anual"
+                 metered trial mo yr pa monat* jähr* mensu* annuel* anual"
             }
-            Self::Money => "free inclusive exclusive tiered volume graduated",
+            Self::Money => "free vat gst inclusive exclusive tiered volume graduated",
             Self::Count => "seat seats",
         }
     }
@@ -110,6 +112,9 @@ impl Unread {
         if has(&words, NOTES) {
             return Self::Notes;
         }
+        if matches!(heading, "#" | "№") || words.concat().starts_with("costcent") {
+            return Self::Bookkeeping;
+        }
         let is_bookkeeping = has(&words, BOOKKEEPING);
         if is_bookkeeping {
             let own = if lists_discounts { IN_DISCOUNT_LISTS } else { IN_PRICE_LISTS };
@@ -119,7 +124,7 @@ impl Unread {
             );
             words.retain(|word| !(names_a_thing && has(std::slice::from_ref(word), own)));
         }
-        let has_sign = heading.contains(['%', '¢']) || heading.split([' ', '(', ')', '_']).any(is_currency);
+        let has_sign = heading.contains('%') || heading.split([' ', '(', ')', '_']).any(is_currency);
         match Topic::ALL.iter().find(|topic| has(&words, topic.in_headings())) {
             Some(&topic) => Self::About(topic),
             None if lists_discounts && has(&words, DISCOUNT_TARGETS) => Self::About(Topic::Target),
@@ -153,13 +158,16 @@ impl Topic {
         let countries: Vec<_> = cell.split([',', ';', ' ']).filter(|it| !it.is_empty()).take(20).collect();
         let words: Vec<_> =
             parts.iter().flat_map(|part| part.split('/')).map(words::squashed_or_symbol).collect();
+        let is_month = matches!(parts[..], [month, year] if month.parse::<Month>().is_ok() && year.parse::<u16>().is_ok());
+        let is_amount =
+            |part: &&str| part.trim_start_matches('+').split('/').any(|it| it.ends_with('%') || is_money(it));
         Some(match () {
             () if countries.len() > 1 && countries.iter().all(|it| is_country(it)) => Self::Target,
             () if is_money(&cell) || is_currency(&cell) => Self::Money,
             () if is_period(&cell) => Self::Period,
             () if parts.len() > LONGEST_VALUE => return None,
-            () if date::read(&cell, None) != Ok(None) => Self::Expiry,
-            () if parts.iter().any(|it| it.ends_with('%') || is_money(it)) => Self::Money,
+            () if is_month || date::read(&cell, None) != Ok(None) => Self::Expiry,
+            () if parts.iter().any(is_amount) => Self::Money,
             () if cell.trim_start_matches(['-', '.']).starts_with(|it: char| it.is_ascii_digit()) => {
                 Self::Count
             }
@@ -181,10 +189,17 @@ pub fn slip_for<'a>(heading: &str, absent: &[&'a str]) -> Option<&'a str> {
         ["cent cents minor", "major", "day days", "week*", "month*", "year*", "percent* pct", "count", "k m"];
     let words = words::of_heading(heading);
     let units = |words: &[String]| UNITS.map(|unit| has(words, unit));
-    closest(
-        &words.join("_"),
-        absent.iter().copied().filter(|it| units(&words::of_heading(it)) == units(&words)),
-    )
+    // A word that is added or swapped is no slip either, as in `Price (p)` and `plan_code`.
+    let is_misspelt = |own: &[String]| {
+        words.len() < own.len()
+            || words.concat().len() <= own.concat().len() && words.len() > own.len()
+            || words.len() == own.len() && words.iter().zip(own).all(|(a, b)| strsim::osa_distance(a, b) <= 2)
+    };
+    let is_alike = |name: &&str| {
+        let own = words::of_heading(name);
+        units(&own) == units(&words) && is_misspelt(&own)
+    };
+    closest(&words.join("_"), absent.iter().copied().filter(is_alike))
 }
 
 /// Why a column cannot be passed over, if it cannot. `shown` is a cell that tells what it is about.

@@ -15,7 +15,7 @@ pub(super) fn squashed_or_symbol(text: &str) -> String {
 /// `isActive (UTC)` has the words `is`, `active` and `utc`.
 pub fn of_heading(heading: &str) -> Vec<String> {
     let (mut spaced, mut before) = (String::new(), ' ');
-    for letter in narrowed(&heading[..heading.floor_char_boundary(200)]).chars() {
+    for letter in narrowed(&heading[..heading.floor_char_boundary(200)]).replace('¢', " cents ").chars() {
         spaced.extend((before.is_lowercase() && letter.is_uppercase()).then_some(' '));
         spaced.extend(letter.to_lowercase());
         before = letter;

@@ -11,8 +11,8 @@ use crate::source::origin::Position;
 
 pub struct Alignment<'a> {
     header: &'a Header<'a>,
-    /// A CSV's, as opposed to a workbook's or another delimiter's.
-    has_commas: bool,
+    /// A workbook has none.
+    delimiter: Option<u8>,
     /// How many fields a row has: the header's, unless every row has the same number more.
     fields: u32,
     /// For each column, whether any row has something other than a number in it.
@@ -31,16 +31,35 @@ impl<'a> Alignment<'a> {
             *seen = *seen || !is_number(cell.text);
         }
         let fields = rows.map(Row::fields).min().unwrap_or(0).max(header.row.fields());
-        Self { header, has_commas: delimiter == Some(b','), fields, has_words }
+        Self { header, delimiter, fields, has_words }
     }
 
     pub fn check(&self, row: Row) -> Option<Finding> {
         let error = |(at, message)| (Severity::Error, at, message);
-        self.split_amount(row)
+        self.swallowed_row(row)
+            .or_else(|| self.split_amount(row))
             .or_else(|| self.overflow(row))
             .or_else(|| self.stray_period(row))
             .map(error)
             .or_else(|| self.shortfall(row))
+    }
+
+    /// Two stray quotes make one cell of all the rows between them.
+    fn swallowed_row(&self, row: Row) -> Option<(Position, String)> {
+        let (header, delimiter) = (self.header, char::from(self.delimiter?));
+        let is_row = |line: &str| {
+            let fields: Vec<_> = line.split(delimiter).collect();
+            fields.len() >= header.read_columns().count().max(3)
+                && !line.trim_start().starts_with(['[', '{', '"'])
+                && header.read_columns().any(|(index, it)| {
+                    it.meaning.is_amount() && fields.get(index).is_some_and(|it| is_number(it))
+                })
+        };
+        let cell = row.cells().find(|cell| cell.text.contains(delimiter) && cell.text.lines().any(is_row))?;
+        Some((
+            cell.at,
+            "this cell holds what looks like another row; remove the stray quote that opens it".into(),
+        ))
     }
 
     /// `1,299.00` without quotes reads as 1, and puts 299.00 in the next column.
@@ -49,7 +68,7 @@ impl<'a> Alignment<'a> {
         let mut pairs = row
             .cells()
             .zip(row.cells().skip(1))
-            .filter(|(a, b)| self.has_commas && a.at.column + 1 == b.at.column);
+            .filter(|(a, b)| self.delimiter == Some(b',') && a.at.column + 1 == b.at.column);
         let (start, rest) = pairs.find(|&(start, rest)| {
             header.meanings(start).any(|it| it.is_amount() || it.is_count())
                 && could_be_one_number(start.text, rest.text)
@@ -61,7 +80,7 @@ impl<'a> Alignment<'a> {
                             rest.text.contains('.') && !rest.text.ends_with(".0")
                         }
                         _ => {
-                            self.has_words[rest.at.column as usize]
+                            (self.has_words[rest.at.column as usize] || rest.text.contains('.'))
                                 && header.meanings(rest).all(Meaning::takes_any_text)
                         }
                     })

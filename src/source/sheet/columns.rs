@@ -14,7 +14,8 @@ pub enum Meaning {
     Currency,
     /// `minimum` or `maximum`.
     Quantity(&'static str),
-    CycleCount,
+    /// How many of the unit in the field with this name: `billing_cycle` or `trial_period`.
+    Times(&'static str),
     TrialDays,
     MinorPrice,
 }
@@ -35,7 +36,7 @@ impl Meaning {
     pub fn is_count(self) -> bool {
         match self {
             Self::Field(_, field) | Self::Recurly(_, field) => matches!(field.form, Form::Count),
-            Self::Quantity(_) | Self::CycleCount | Self::TrialDays => true,
+            Self::Quantity(_) | Self::Times(_) | Self::TrialDays => true,
             Self::Currency | Self::MinorPrice => false,
         }
     }
@@ -49,7 +50,7 @@ impl Meaning {
     pub fn is_of_a_price(self) -> bool {
         match self {
             Self::Field(kind, _) | Self::Recurly(Some(kind), _) => kind == Kind::Price,
-            Self::Quantity(_) | Self::CycleCount | Self::TrialDays | Self::MinorPrice => true,
+            Self::Quantity(_) | Self::Times(_) | Self::TrialDays | Self::MinorPrice => true,
             Self::Recurly(None, _) | Self::Currency => false,
         }
     }
@@ -127,7 +128,8 @@ pub static PRICES: LazyLock<Layout> = LazyLock::new(|| {
         .chain([
             currency(),
             Known::new(&["price_minor"], Meaning::MinorPrice),
-            Known::new(&["billing_cycle_count"], Meaning::CycleCount),
+            Known::new(&["billing_cycle_count"], Meaning::Times("billing_cycle")),
+            Known::new(&["trial_period_count"], Meaning::Times("trial_period")),
             Known::new(&["trial_days"], Meaning::TrialDays),
             Known::new(
                 &["quantity_minimum", "minimum_quantity", "min_quantity"],

@@ -4,6 +4,8 @@ use std::cmp::Ordering;
 
 use rust_decimal::Decimal;
 
+use crate::source::cells::{has, is_currency, words_of};
+
 pub struct Format(Vec<Section>);
 
 #[derive(Default)]
@@ -93,7 +95,8 @@ impl Format {
             [_, _, zero] if number.is_zero() && zero.pieces.is_empty() => {
                 return Ok(Shown { text: String::new(), is_rounded: false });
             }
-            // A zero that shows as a dash or as a word is still zero, and a negative number keeps its sign.
+            [_, _, zero] if number.is_zero() && zero.is_excuse() => Some(zero),
+            // A zero that shows as a dash or as `Free` is still zero, and a negative number keeps its sign.
             _ => sections.first(),
         };
         let shown = section
@@ -103,6 +106,18 @@ impl Format {
             text: if number < Decimal::ZERO { format!("-{}", shown.text) } else { shown.text },
             ..shown
         })
+    }
+
+    /// Whether it follows a time with a zone other than UTC, such as `PST` or `-08:00`.
+    pub fn adds_a_zone(&self) -> bool {
+        let is_zone = |word: &str| {
+            (2..6).contains(&word.len())
+                && word.ends_with('T')
+                && word != "GMT"
+                && word.bytes().all(|it| it.is_ascii_uppercase())
+        };
+        let text = self.0.first().map(Section::literals).unwrap_or_default();
+        text.split([' ', '(', ')']).any(is_zone) || text.contains(|it: char| ('1'..='9').contains(&it))
     }
 
     /// Absent if the format leaves text as it is.
@@ -121,6 +136,23 @@ impl Format {
 }
 
 impl Section {
+    fn literals(&self) -> String {
+        self.pieces
+            .iter()
+            .filter_map(|it| if let Piece::Literal(letter) = it { Some(letter) } else { None })
+            .collect()
+    }
+
+    /// Whether it shows words in place of the number, such as `n/a`.
+    fn is_excuse(&self) -> bool {
+        let text = self.literals();
+        let word = text.trim_matches(|it: char| !it.is_alphabetic());
+        self.pieces.iter().all(|it| matches!(it, Piece::Literal(_)))
+            && !word.is_empty()
+            && !is_currency(word)
+            && !has(&words_of(word), "free gratis gratuit kostenlos nil zero")
+    }
+
     /// A currency, as in `[$€-407]`, or a condition. Colours and locales change no value.
     fn take_bracket(&mut self, inside: &str) {
         if let Some(currency) = inside.strip_prefix('$') {

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use super::grid::{Grid, Row};
 use super::header::{Column, Header, SEARCHED_ROWS};
-use crate::catalog::Period;
+use crate::catalog::Currency;
 use crate::shell::unicode_escaped;
 use crate::source::FileOptions;
 use crate::source::cells::{
@@ -15,6 +15,16 @@ use crate::source::cells::{
 const SAMPLE: usize = 1000;
 /// What exports write where there is nothing special.
 const PLAIN_VALUES: &str = "licensed perunit flat flatfee fixed none no false 0";
+/// What an amount's heading may say besides a currency and a period. Any other word may change its unit or its meaning.
+const PLAIN_AMOUNT_WORDS: &str =
+    "price amount unit list base standard regular recurring plan product item variant per in";
+/// Columns whose heading may name a period, as in `Monthly price`, and the column that this period is a value of.
+const PERIODS_IN_HEADINGS: [(&str, &str); 4] = [
+    ("price", "billing_cycle"),
+    ("price_minor", "billing_cycle"),
+    ("billing_cycle_count", "billing_cycle"),
+    ("trial_period_count", "trial_period"),
+];
 
 pub struct Guesses<'a> {
     header: &'a Header<'a>,
@@ -47,8 +57,16 @@ impl<'a> Guesses<'a> {
             } else {
                 in_prices(&words, cells)
             };
-            let name = header.slip_at(index).or(by_words).filter(|name| guesses.index_of(name).is_none());
+            let name =
+                header.slip_at(index).into_iter().chain(by_words).find(|it| guesses.index_of(it).is_none());
             guesses.names[index].extend(name);
+        }
+        // A period in a heading becomes a default, which a column of periods would overrule.
+        for (name, unit) in PERIODS_IN_HEADINGS {
+            let index = guesses.index_of(name).filter(|_| guesses.period_in_heading(name).is_some());
+            if let Some(index) = index.filter(|_| !guesses.lacks(unit)) {
+                guesses.names[index].clear();
+            }
         }
         // An export with one row for each thing has one id and one name for both the product and its price.
         for (lacking, stand_ins) in [
@@ -72,8 +90,12 @@ impl<'a> Guesses<'a> {
         guesses
     }
 
+    /// What the column could be renamed to. Not if that would lose the period in its heading.
     pub fn at(&self, index: usize) -> Option<&'static str> {
-        self.names[index].first().copied()
+        let needs_default = |name| {
+            PERIODS_IN_HEADINGS.iter().any(|it| it.0 == name) && self.period_in_heading(name).is_some()
+        };
+        self.names[index].first().copied().filter(|&name| !needs_default(name))
     }
 
     fn index_of(&self, name: &str) -> Option<usize> {
@@ -87,18 +109,48 @@ impl<'a> Guesses<'a> {
         self.index_of(name).is_none() && !self.header.has(name)
     }
 
+    fn period_in_heading(&self, name: &str) -> Option<String> {
+        let words = words_of(self.header.headings[self.index_of(name)?]);
+        period(words.iter().find(|it| is_period(it))?).ok()
+    }
+
+    fn samples_of(&self, name: &str) -> &[&'a str] {
+        self.index_of(name).map_or(&[], |index| &self.samples[index])
+    }
+
+    /// An export may call its column `Price`, as we do, and count in cents.
+    fn doubt_of_price(&self, index: usize) -> Option<String> {
+        let (cells, heading) = (&self.samples[index], self.header.headings[index]);
+        let has_cents = |code: &&str| code.parse::<Currency>().map_or(true, |it| it.exponent() > 0);
+        let currencies = self.samples_of("currency");
+        (self.header.missing().next().is_some()
+            && squashed(heading).ends_with("price")
+            && may_be_minor(cells)
+            && cells.iter().any(|it| it.len() > 3)
+            && (currencies.is_empty() || currencies.iter().any(has_cents)))
+        .then(|| format!("{} = \"?\"  # \"price\", or \"price_minor\" if these are cents\n", quoted(heading)))
+    }
+
     /// What could change a price and has no guess stays a comment, so that pasting it unread cannot drop it.
     pub fn settings(&self) -> Option<String> {
         let (header, mut block) = (self.header, String::new());
         for (index, (names, cells)) in self.names.iter().zip(&self.samples).enumerate() {
-            let Column::Unknown(unread) = header.columns[index] else { continue };
+            let unread = match header.columns[index] {
+                Column::Unknown(unread) => unread,
+                Column::Read(_) => {
+                    block.extend(self.doubt_of_price(index));
+                    continue;
+                }
+                Column::Ignored | Column::Unheaded => continue,
+            };
             if header.headings[..index].contains(&header.headings[index]) {
                 continue;
             }
             let heading = quoted(header.headings[index]);
-            let says = cells
-                .iter()
-                .filter(|it| !has(&[squashed(it)], PLAIN_VALUES) || unread == Unread::About(Topic::Status));
+            // Its `false` may be what switches a row, or a row's trial, off.
+            let is_switch = unread == Unread::About(Topic::Status)
+                || (has(&words_of(header.headings[index]), "trial*") && !self.lacks("trial_period"));
+            let says = cells.iter().filter(|it| is_switch || !has(&[squashed(it)], PLAIN_VALUES));
             let topic = says.into_iter().find_map(|cell| match unread {
                 Unread::About(topic) => Some(topic),
                 _ => unread.shown_by(cell, header.layout.lists_discounts()),
@@ -122,10 +174,11 @@ impl<'a> Guesses<'a> {
         let (header, mut lines) = (self.header, Vec::new());
         let heading_of = |name| self.index_of(name).map(|index| header.headings[index]).unwrap_or_default();
         let amount = if header.layout.lists_discounts() { "amount" } else { "price" };
-        let amounts = self.index_of(amount).map_or(&[][..], |index| &self.samples[index]);
+        let amounts = self.samples_of(amount);
         let is_percent = has(&words_of(heading_of(amount)), "percent*")
             || heading_of(amount).contains('%')
-            || amounts.iter().any(|it| it.ends_with('%'));
+            || amounts.iter().any(|it| it.ends_with('%'))
+            || self.samples_of("type").first().is_some_and(|it| it.starts_with("percent"));
         if !header.layout.lists_discounts() && self.lacks("tax_category") {
             lines.push("tax_category = \"saas\"".into());
         }
@@ -135,20 +188,15 @@ impl<'a> Guesses<'a> {
                     .into(),
             );
         }
-        let unit = words_of(heading_of("billing_cycle_count"))
-            .into_iter()
-            .find_map(|it| period(&it).ok()?.parse::<Period>().ok());
-        lines.extend(
-            unit.filter(|_| self.lacks("billing_cycle"))
-                .map(|it| format!("billing_cycle = \"{}\"", it.interval)),
-        );
+        for unit in ["billing_cycle", "trial_period"].into_iter().filter(|it| self.lacks(it)) {
+            let mut named = PERIODS_IN_HEADINGS.iter().filter(|it| it.1 == unit);
+            let period = named.find_map(|(name, _)| self.period_in_heading(name));
+            lines.extend(period.map(|it| format!("{unit} = \"{it}\"")));
+        }
         let names_currency =
             |text: &str| text.split(|it: char| !it.is_alphabetic() && !"€£".contains(it)).any(is_currency);
         if self.lacks("currency")
             && !is_percent
-            && !self
-                .index_of("type")
-                .is_some_and(|it| self.samples[it].iter().all(|it| it.starts_with("percent")))
             && !names_currency(heading_of(amount))
             && !amounts.iter().all(|it| names_currency(it))
         {
@@ -197,6 +245,11 @@ fn quoted(heading: &str) -> String {
     format!("\"{}\"", unicode_escaped(&heading.replace('\\', "\\\\").replace('"', "\\\"")))
 }
 
+/// Whole numbers this large may be minor units, whatever the heading says.
+fn may_be_minor(cells: &[&str]) -> bool {
+    are_whole_numbers(cells) && cells.iter().all(|it| it.len() > 2 || *it == "0")
+}
+
 fn are_whole_numbers(cells: &[&str]) -> bool {
     cells.iter().all(|it| it.bytes().all(|byte| byte.is_ascii_digit()))
 }
@@ -204,11 +257,27 @@ fn are_whole_numbers(cells: &[&str]) -> bool {
 /// None where the unit is in doubt.
 fn in_prices(words: &[String], cells: &[&str]) -> Option<&'static str> {
     let says = |list| has(words, list);
+    let says_only = |list: &str| {
+        let is_plain = |word: &String| {
+            let alone = std::slice::from_ref(word);
+            has(alone, PLAIN_AMOUNT_WORDS)
+                || has(alone, list)
+                || is_currency(&word.to_uppercase()) && word.len() == 3
+                || is_period(word)
+        };
+        words.iter().all(is_plain)
+    };
     let is_cycle = says("interval* period* cycle frequency billing billed recurr* term cadence")
         && !says("total max cycles");
     Some(match () {
         () if says("trial*") && says("day days") => "trial_days",
-        () if says("trial*") && !cells.is_empty() && cells.iter().all(|it| is_period(it)) => "trial_period",
+        () if says("trial*") && !cells.is_empty() && cells.iter().all(|it| is_period(it)) => {
+            return (says("unit") || cells.iter().all(|it| it.contains(|c: char| c.is_ascii_digit())))
+                .then_some("trial_period");
+        }
+        () if says("trial*") && says("length count duration weeks months") && are_whole_numbers(cells) => {
+            "trial_period_count"
+        }
         () if says("trial* setup fee fees compare old previous") => return None,
         () if says("currenc*") => "currency",
         () if says("tax*") && says("behavio* mode") => "tax_mode",
@@ -224,20 +293,12 @@ fn in_prices(words: &[String], cells: &[&str]) -> Option<&'static str> {
         () if says("min minimum") && says("quantity qty seats") => "quantity_minimum",
         () if says("max maximum") && says("quantity qty seats") => "quantity_maximum",
         () if says("status state active enabled archived disabled") => "price_status",
-        () if says("price amount") && says("cent cents minor") => "price_minor",
-        // Whole numbers this large may be minor units, whatever the heading says.
-        () if says("price amount")
-            && !is_cycle
-            && !(are_whole_numbers(cells) && cells.iter().all(|it| it.len() > 2 || *it == "0")) =>
-        {
-            "price"
+        () if says("price amount") && says_only("cent cents minor units") && says("cent cents minor") => {
+            "price_minor"
         }
+        () if says("price amount") => return (says_only("") && !may_be_minor(cells)).then_some("price"),
         () if is_cycle && cells.iter().any(|it| is_period(it)) => "billing_cycle",
-        () if is_cycle
-            && !says("price amount")
-            && are_whole_numbers(cells)
-            && (!cells.is_empty() || says("count")) =>
-        {
+        () if is_cycle && are_whole_numbers(cells) && (!cells.is_empty() || says("count")) => {
             "billing_cycle_count"
         }
         () => return None,

@@ -97,7 +97,7 @@ pub fn workbook(
             (None, Some(row)) if guess::header(grid, options).is_none_or(|it| it.row.at().line > row.at().line) => {
                 trees.push(sheet.refuse(row.at(), "this looks like a row of a list, but the sheet has no header; put that back, or remove the sheet"))
             }
-            (None, _) => warn(format!("the sheet `{name}` is ignored, as it does not have {}", expected())),
+            (None, _) => warn(format!("the sheet `{name}` is ignored, as it does not have {}; if it is a list, map its headings under [files.columns]", expected())),
         }
     }
     super::read::all(trees.into_iter())

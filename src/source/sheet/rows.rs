@@ -129,16 +129,15 @@ impl<'a> Rows<'a> {
                 Meaning::TrialDays if is_price => {
                     ("trial_period", self.converted(cell, |it| it.trial_days(cell)))
                 }
-                Meaning::CycleCount
-                    if is_price
-                        && cell.text != "1"
-                        && cell.text != "0"
-                        && find(row, |it| it.is(kind, "billing_cycle")).is_none() =>
-                {
+                Meaning::Times(unit) if is_price && find(row, |it| it.is(kind, unit)).is_none() => {
+                    // Exports give a one-time price a count of 1.
+                    if cell.text == "0" || (cell.text, unit) == ("1", "billing_cycle") {
+                        continue;
+                    }
                     (
-                        "billing_cycle",
+                        unit,
                         self.cells
-                            .invalid("`billing_cycle_count` needs a `billing_cycle`, such as month", cell.at),
+                            .invalid(format!("`{unit}_count` needs a `{unit}`, such as month"), cell.at),
                     )
                 }
                 _ => continue,
@@ -167,8 +166,8 @@ impl<'a> Rows<'a> {
                 self.warn_of_units(row, cell, amount);
                 amount
             }
-            "billing_cycle" if self.header.has("billing_cycle_count") => {
-                self.converted(cell, |it| it.cycle(row, cell))
+            name @ ("billing_cycle" | "trial_period") if self.header.has(&format!("{name}_count")) => {
+                self.converted(cell, |it| it.period(row, name, cell))
             }
             "status" => {
                 let text = cells::status_by_flag(self.header.heading(cell), cell.text).unwrap_or(cell.text);
@@ -245,19 +244,24 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// The unit in this cell, as many times as `billing_cycle_count` says.
-    fn cycle(&self, row: &[Filled<'a>], unit: Cell) -> Result<String, String> {
-        let period = cells::period(unit.text)?;
-        let Some(count) = find(row, |it| matches!(it, Meaning::CycleCount)) else {
-            let advice =
-                "`billing_cycle_count` is empty, and the default `billing_cycle` does not say how many";
-            return if self.header.is_default(unit) { Err(advice.into()) } else { Ok(period) };
+    /// The unit in this cell, as many times as the count of the field with this `name` says.
+    fn period(&self, row: &[Filled<'a>], name: &str, unit: Cell) -> Result<String, String> {
+        let (period, is_trial) = (cells::period(unit.text)?, name == "trial_period");
+        let Some(count) = find(row, |it| matches!(it, Meaning::Times(of) if of == name)) else {
+            let advice = format!("`{name}_count` is empty, and `{}` does not say how many", unit.text);
+            return match (self.header.is_default(unit), is_trial) {
+                (true, true) => Ok(String::new()),
+                (true, false) => Err(advice),
+                (false, true) if period.starts_with(char::is_alphabetic) => Err(advice),
+                (false, _) => Ok(period),
+            };
         };
         match (period.parse::<Period>(), self.notation(count).count(count.text)?) {
+            (Ok(Period { frequency: 1, .. }), count) if is_trial && count == "0" => Ok(String::new()),
             (Ok(Period { interval, frequency: 1 }), count) => Ok(format!("{count} {interval}")),
             (_, count) if count == "1" || (count == "0" && period.is_empty()) => Ok(period),
             (_, count) => Err(format!(
-                "`{}` beside a `billing_cycle_count` of {count} is ambiguous; write one unit, such as month",
+                "`{}` beside a `{name}_count` of {count} is ambiguous; write one unit, such as month",
                 unit.text
             )),
         }

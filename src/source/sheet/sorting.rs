@@ -5,6 +5,7 @@ use super::grid::{Cell, Content, Row};
 use super::header::{Column, Header};
 use crate::catalog::{DiscountType, Kind, TaxCategory};
 use crate::source::cells::{Topic, has, is_number, squashed, words_of};
+use crate::source::spec::{Field, Form};
 
 pub enum Sort {
     Data,
@@ -59,6 +60,17 @@ impl Header<'_> {
     }
 
     pub fn sort(&self, row: Row) -> Sort {
+        let is_major = || self.read_columns().any(|(_, it)| it.meaning.is(Kind::Price, "unit_price"));
+        match self.sort_by_shape(row) {
+            Sort::Aside(what) if row.cells().any(names_another_unit) && is_major() => Sort::Wrong(format!(
+                "this is {what} about units, but `price` is read in whole dollars or euros; for cents, make that column \
+                 `price_minor`. Otherwise reword this row"
+            )),
+            sort => sort,
+        }
+    }
+
+    fn sort_by_shape(&self, row: Row) -> Sort {
         let Some(first) = row.own_cells().next() else { return Sort::Void };
         let is_alone = row.own_cells().nth(1).is_none();
         let is_marked =
@@ -85,6 +97,11 @@ impl Header<'_> {
                 Sort::Aside("a repeated header")
             }
             () if self.is_total(row, first) => Sort::Aside("a total"),
+            () if is_alone && self.is_stray_value(row, first) => Sort::Wrong(format!(
+                "this row has only `{}`, under `{}`; move it to the row that it belongs to, or delete it",
+                first.text,
+                self.heading(first)
+            )),
             () if self.is_note(row, first, is_alone) => Sort::Aside(NOTE),
             () => Sort::Data,
         }
@@ -113,6 +130,20 @@ impl Header<'_> {
             && !is_whole
     }
 
+    /// Alone under a column that takes no free text, only a sentence is a note.
+    fn is_stray_value(&self, row: Row, cell: Cell) -> bool {
+        let is_sentence = cell
+            .text
+            .split([',', ';', ':'])
+            .any(|part| part.split(' ').filter(|word| word.contains(char::is_lowercase)).count() > 1);
+        let takes_values = |meaning| !matches!(meaning, Meaning::Field(_, Field { form: Form::Text, .. }));
+        // Beside merged cells it may be all that a row needs.
+        !self.has_cell(row, |meaning, cell| cell.is_covered && meaning.is_id())
+            && self.meanings(cell).any(takes_values)
+            && !is_sentence
+            && !names_another_unit(cell)
+    }
+
     fn is_note(&self, row: Row, first: Cell, is_alone: bool) -> bool {
         let is_read = |cell: &Cell| matches!(self.column(*cell), Column::Read(_));
         let is_value =
@@ -134,6 +165,14 @@ impl Header<'_> {
                     && !self.has_cell(row, |meaning, _| meaning.is_amount())
             }
         }
+    }
+}
+
+fn names_another_unit(cell: Cell) -> bool {
+    let is_unit = |word: &[String]| has(word, "cents pence minor thousands");
+    match &words_of(cell.text)[..] {
+        word @ [_] => is_unit(word),
+        words => words.windows(2).any(|pair| pair[0] == "in" && is_unit(&pair[1..])),
     }
 }
 

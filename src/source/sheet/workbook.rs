@@ -201,6 +201,9 @@ impl Value {
                 Self { content: Content::Text, text: flag.to_string().to_uppercase(), bare: flag.to_string() }
             }
             DataRef::DateTimeIso(text) => (Content::Date, text.clone()).into(),
+            DataRef::DateTime(_) if format.adds_a_zone() => refused(
+                "this cell's format adds a time zone; enter it as text, such as 2027-01-31 12:00 -08:00",
+            ),
             DataRef::DateTime(time) => {
                 let (year, month, day, hour, minute, second, milli) = time.to_ymd_hms_milli();
                 (

@@ -18,6 +18,12 @@ fn a_column_that_could_change_what_a_buyer_pays_is_never_ignored() {
         ("Zusatz", "12.50 €", "`12.50 €` speaks of money"),
         ("Extra", "billed quarterly", "a period"),
         ("Flag", "FALSE", "a status"),
+        ("Info", "$19/mo", "money"),
+        ("Info", "+$5 per seat", "money"),
+        ("Info", "excl. VAT", "money"),
+        ("Info", "p.a.", "a period"),
+        ("Info", "Dec 2026", "an expiry"),
+        ("Freq", "M", "a period"),
         ("", "14 days", "without a heading"),
     ] {
         seller.only_file("a.csv", format!("{HEADER},{heading}\n{ROW},{cell}\n")).refused(&[words]);
@@ -27,9 +33,9 @@ fn a_column_that_could_change_what_a_buyer_pays_is_never_ignored() {
             .only_file("a.csv", format!("{DISCOUNTS},{heading}\na,Off,percentage,20,{cell}\n"))
             .refused(&[heading]);
     }
-    let harmless = "Notes,Price owner,Created (UTC),Sort order,Stripe price ID,Shelf";
-    let cells = "was $25 a month,Finance,2025-03-19 05:57,3,price_1A,top left";
-    seller.only_file("a.csv", format!("{HEADER},{harmless}\n{ROW},{cells}\n")).accepted(&["6 warnings"]);
+    let harmless = "Notes,Price owner,Created (UTC),Sort order,Stripe price ID,Shelf,#,Cost center";
+    let cells = "was $25 a month,Finance,2025-03-19 05:57,3,price_1A,top left,1,4711";
+    seller.only_file("a.csv", format!("{HEADER},{harmless}\n{ROW},{cells}\n")).accepted(&["8 warnings"]);
 }
 
 #[test]
@@ -37,8 +43,10 @@ fn no_advice_would_change_a_values_unit() {
     let seller = Seller::on_paddle();
     for (from, to, wrong) in [
         (",price,", ",price_cents,", "`price`?"),
+        (",price,", ",Price ¢,", "= \"price\""),
         (",price,", ",unit_amount,", "= \"price\""),
-        ("billing_cycle", "trial_weeks", "`trial_days`"),
+        ("billing_cycle", "trial_weeks", "did you mean"),
+        (",price,", ",Monthly price,", "did you mean"),
     ] {
         let sheet = format!("{}\npro,Pro,saas,a,Monthly,2900,USD,2\n", HEADER.replace(from, to));
         let output = seller.only_file("a.csv", sheet).refused(&[to.trim_matches(',')]);
@@ -94,7 +102,7 @@ fn an_export_loads_with_the_block_that_its_error_prints() {
 #[test]
 fn the_manuals_export_prints_the_manuals_block() {
     let manual = include_str!("../../../docs/spreadsheets.md").split("## Another system").nth(1).unwrap();
-    let [export, block] = ["```csv\n", "```toml\n"]
+    let [export, block] = ["```text\n", "```toml\n"]
         .map(|fence| manual.split(fence).nth(1).unwrap().split("```").next().unwrap());
     let mut seller = Seller::on_paddle();
     seller.only_file("a.csv", export).refused(&[block]);
@@ -150,4 +158,68 @@ fn other_layouts_are_read_or_told_what_they_need() {
     let meant = seller.only_file("a.yaml", meant).changes();
     let sheet = format!("{HEADER},external_sku,Tax code,recurly_auto_renew\n{ROW},S1,digital,no\n");
     assert_eq!(seller.only_file("a.csv", sheet).changes(), meant);
+}
+
+#[test]
+fn a_guess_keeps_all_that_its_heading_says_or_is_left_open() {
+    let seller = Seller::on_paddle();
+    for (heading, cell) in [
+        ("Price (p)", "2900"),
+        ("unit_amount_decimal", "2900.00"),
+        ("Price (USD '000)", "1.5"),
+        ("Price (incl. VAT)", "29.00"),
+        ("initial_price", "0.00"),
+        ("Monthly price", "29.00"),
+    ] {
+        let sheet = format!(
+            "{}\npro,Pro,saas,a,Yearly,{cell},USD,year\n",
+            HEADER.replace(",price,", &format!(",{heading},"))
+        );
+        let output = seller.only_file("a.csv", sheet).refused(&[&format!("# \"{heading}\" = \"?\"")]);
+        assert!(!output.contains("`price`?"), "{output}");
+    }
+    seller
+        .only_file("a.csv", format!("{HEADER},Billing period (days)\n{ROW},30\n"))
+        .refused(&["# \"Billing period (days)\" = \"?\""]);
+    seller
+        .only_file("a.csv", "SKU,Name,Price/month,Currency\npro,Pro,29.00,USD\n")
+        .refused(&["\"Price/month\" = \"price\"", "billing_cycle = \"month\""]);
+}
+
+#[test]
+fn an_exports_large_whole_prices_need_their_unit_chosen() {
+    let mut seller = Seller::on_paddle();
+    let sheet = "Price Id,Item Id,Name,Price,Currency Code\nm,pro,Pro,2900,USD\n";
+    let output = seller.only_file("a.csv", sheet.replace("USD", "JPY")).refused(&["[files.columns]"]);
+    assert!(!output.contains("price_minor"), "{output}");
+    seller.only_file("a.csv", sheet).refused(&["\"Price\" = \"?\"", "price_minor"]);
+    paste_the_block(&mut seller);
+    seller.0.run("validate").exits(1).says(&["files.columns.Price"]);
+}
+
+#[test]
+fn a_trial_in_two_columns_loads() {
+    let mut seller = Seller::on_paddle();
+    let meant = "products: [{external_id: a, name: Aa, tax_category: saas, prices: [
+        {external_id: a, description: Aa, unit_price: 9 USD, billing_cycle: 3 months, trial_period: 2 weeks}]},
+        {external_id: b, name: Bb, tax_category: saas, prices: [{external_id: b, description: Bb, unit_price: 5 USD, billing_cycle: month}]}]";
+    let meant = seller.only_file("a.yaml", meant).changes();
+    let sheet = "plan_code,name,interval_unit,interval_length,currency,unit_amount,trial_unit,trial_length
+                 a,Aa,months,3,USD,9.00,weeks,2\nb,Bb,months,1,USD,5.00,days,0\n";
+    seller.only_file("a.csv", sheet);
+    paste_the_block(&mut seller);
+    assert_eq!(seller.changes(), meant);
+    seller.only_file("a.csv", sheet.replace("days,0", "days,")).refused(&["does not say how many"]);
+
+    seller.0.set("files.defaults.trial_period = 'week'");
+    let without_units = sheet.replace("trial_unit,", "").replace("weeks,", "").replace("days,0", "");
+    assert_eq!(seller.only_file("a.csv", without_units).changes(), meant);
+}
+
+#[test]
+fn a_flag_that_switches_a_column_off_is_never_guessed_away() {
+    let seller = Seller::on_paddle();
+    seller
+        .only_file("a.csv", format!("{HEADER},has_trial,trial_unit,trial_length\n{ROW},false,day,30\n"))
+        .refused(&["# \"has_trial\" = \"?\""]);
 }

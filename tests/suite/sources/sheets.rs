@@ -158,3 +158,18 @@ fn a_settings_error_names_its_own_line() {
         project.run("validate").exits(1).says(&["catalog-sync.toml:4:", "a fraction"]);
     }
 }
+
+#[test]
+fn no_value_is_lost_as_a_note() {
+    let seller = Seller::on_paddle();
+    for (sheet, words) in [
+        (format!("{DISCOUNTS},restrict_to\na,Off,percentage,20,\n,,,,team\n"), "only `team`"),
+        (format!("{HEADER},unit_price_overrides\n{ROW},\n,,,,,,,,GB: 25.00 GBP\n"), "only `GB: 25.00 GBP`"),
+        (format!("{HEADER}\n,,,,,(cents),,\n{ROW}\n"), "price_minor"),
+        (format!("All prices in cents\n{HEADER}\n{ROW}\n"), "price_minor"),
+        (format!("{HEADER},Notes\n{ROW},\"\npro,Pro,saas,b,Yearly,290.00,USD,year,\"\n"), "stray quote"),
+        ("product_external_id,price_external_id,currency,price,price_description,Notes\npro,a,USD,1,299.00,Big\n".into(), "`1,299.00`"),
+    ] {
+        seller.only_file("a.csv", sheet).refused(&[words]);
+    }
+}

@@ -155,3 +155,22 @@ fn other_tabs_are_passed_over_and_an_empty_one_prunes_nothing() {
     }
     seller.only_file("a.xlsx", workbook(&[&prices], |_| {})).0.converge("--prune");
 }
+
+#[test]
+fn a_zero_that_shows_as_a_word_is_no_free_price() {
+    let (seller, sheet) = (Seller::on_paddle(), format!("{HEADER}\n{ROW}\n"));
+    seller
+        .only_file("a.xlsx", formatted(&sheet, 5, 0.0, "0.00;-0.00;\"Contact us\""))
+        .refused(&["Contact us"]);
+    for format in ["0.00;-0.00;\"Free\"", "\"USD\" 0.00;-0.00;\"USD\" \"-\"??"] {
+        seller.only_file("a.xlsx", formatted(&sheet, 5, 0.0, format)).accepted(&["1 price"]);
+    }
+}
+
+#[test]
+fn a_time_that_shows_a_zone_is_not_taken_for_utc() {
+    let sheet = "discount_external_id,description,type,amount,expires_at\na,Off,percentage,20,\n";
+    Seller::on_paddle()
+        .only_file("a.xlsx", formatted(sheet, 4, 46418.5, "yyyy-mm-dd hh:mm \"PST\""))
+        .refused(&["time zone"]);
+}
