@@ -13,7 +13,7 @@ use tokio::sync::Mutex;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::seller::CellType;
-use super::snapshot::{ResultRow, Snapshot};
+use super::snapshot::{ResultRow, Snapshot, Versions};
 use super::{DatabaseError, Query, QueryName, Wanted, cause};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
@@ -60,11 +60,18 @@ pub struct Server {
     spare: Arc<Mutex<Option<(PgConnection, Instant)>>>,
     /// Some seller's id is no value of a `seller_id` column's type, so ids are compared as text.
     has_odd_ids: AtomicBool,
+    last_poll: Mutex<Option<Poll>>,
+}
+
+/// What the `sellers` query gave, if each seller had a version.
+struct Poll {
+    digest: Option<String>,
+    versions: Versions,
 }
 
 impl Server {
     pub fn new(options: PgConnectOptions) -> Self {
-        Self { options, spare: Arc::default(), has_odd_ids: false.into() }
+        Self { options, spare: Arc::default(), has_odd_ids: false.into(), last_poll: Mutex::default() }
     }
 
     /// A connection whose transaction has begun.
@@ -118,7 +125,10 @@ pub async fn read<'a>(
     let mut snapshot = Snapshot::new(wanted);
     let read = async {
         for query in queries {
-            run(server, &mut connection, query, &mut snapshot).await?;
+            match query.name == QueryName::Sellers && snapshot.is_poll() {
+                true => poll_sellers(server, &mut connection, query, &mut snapshot).await?,
+                false => run(server, &mut connection, query, &mut snapshot).await?,
+            }
         }
         match was_altered(&mut connection).await.map_err(|error| broken(cause(&error)))? {
             true => Err(DatabaseError::Altered),
@@ -128,6 +138,27 @@ pub async fn read<'a>(
     let result = read.await;
     server.end(connection, opened).await;
     result.map(|()| snapshot)
+}
+
+/// Thousands of sellers are not fetched while the server's digest of their rows stays the same.
+async fn poll_sellers(
+    server: &Server,
+    connection: &mut PgConnection,
+    query: &Query,
+    snapshot: &mut Snapshot<'_>,
+) -> Result<(), DatabaseError> {
+    let (mut last_poll, mut digest) = (server.last_poll.lock().await, None);
+    if let Some(last) = &*last_poll {
+        let sql = format!("SELECT md5(string_agg(ROW(q.*)::text, '')) FROM ({}) AS q", query.sql);
+        let row = connection.fetch_one(sqlx::raw_sql(AssertSqlSafe(sql))).await;
+        digest = row.and_then(|row| row.try_get(0)).map_err(|error| query.failed(error))?;
+        if digest.is_some() && digest == last.digest && snapshot.skip_sellers(&last.versions) {
+            return Ok(());
+        }
+    }
+    run(server, connection, query, snapshot).await?;
+    *last_poll = snapshot.versions.take().map(|versions| Poll { digest, versions });
+    Ok(())
 }
 
 async fn run(

@@ -1,7 +1,7 @@
 //! Sorts the rows of each query to their sellers as they arrive.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::columns::Columns;
@@ -19,8 +19,15 @@ pub trait ResultRow {
 /// For more sellers than this, it is cheaper to read every row than to name them.
 const MOST_NAMED: usize = 500;
 
+/// Every seller's id, with its [`SellerRows::version`].
+pub type Versions = Vec<(Box<str>, u64)>;
+
 pub struct Snapshot<'a> {
     wanted: Wanted<'a>,
+    /// Once the sellers are read, if this read goes by versions and each has one.
+    pub versions: Option<Versions>,
+    /// Those that were asked about already. The answer may rest on a sample, and not be given twice.
+    moved: HashSet<Box<str>>,
     sellers: HashMap<Box<str>, SellerRows>,
     /// Whether `sellers` may be fewer than the database has.
     is_partial: bool,
@@ -28,7 +35,13 @@ pub struct Snapshot<'a> {
 
 impl<'a> Snapshot<'a> {
     pub fn new(wanted: Wanted<'a>) -> Self {
-        Self { wanted, sellers: HashMap::new(), is_partial: !wanted.ids.is_empty() }
+        Self {
+            wanted,
+            versions: None,
+            moved: HashSet::new(),
+            sellers: HashMap::new(),
+            is_partial: !wanted.ids.is_empty(),
+        }
     }
 
     /// The only sellers whose rows the query has to give. With none it still runs, to show that it can.
@@ -39,6 +52,21 @@ impl<'a> Snapshot<'a> {
             _ => self.sellers.values().map(SellerRows::id).collect(),
         };
         Some(ids).filter(|ids| ids.len() <= MOST_NAMED)
+    }
+
+    /// Whether this read is of all sellers but the unmoved.
+    pub fn is_poll(&self) -> bool {
+        self.wanted.except.is_some() && self.wanted.ids.is_empty()
+    }
+
+    /// In place of reading the sellers, when their rows are known to be these still. False if any is wanted.
+    pub fn skip_sellers(&mut self, versions: &Versions) -> bool {
+        let moved = versions
+            .iter()
+            .filter(|(id, it)| !self.wanted.except.is_some_and(|is_unmoved| is_unmoved(id, *it)));
+        self.moved = moved.map(|(id, _)| id.clone()).collect();
+        self.is_partial |= self.moved.is_empty();
+        self.moved.is_empty()
     }
 
     /// There is no table for this kind.
@@ -75,7 +103,7 @@ impl Intake<'_, '_> {
             tracing::warn!(query = %self.query, row = self.number, "ignoring a source row without a seller id");
             return Ok(());
         };
-        let Snapshot { wanted, sellers, is_partial } = self.snapshot;
+        let Snapshot { wanted, sellers, is_partial, .. } = self.snapshot;
         if self.query != QueryName::Sellers {
             // A number that depended on who else was read would mean nothing.
             let number = Some(self.number).filter(|_| !*is_partial);
@@ -88,10 +116,13 @@ impl Intake<'_, '_> {
     }
 
     pub fn end(self) {
-        let Snapshot { wanted, sellers, is_partial } = self.snapshot;
+        let Snapshot { wanted, sellers, is_partial, versions, moved } = self.snapshot;
         if let (QueryName::Sellers, Some(is_unmoved)) = (self.query, wanted.except) {
             let listed = sellers.len();
-            sellers.retain(|id, seller| !seller.version().is_some_and(|version| is_unmoved(id, version)));
+            *versions = sellers.iter().map(|(id, seller)| Some((id.clone(), seller.version()?))).collect();
+            sellers.retain(|id, seller| {
+                moved.contains(id) || !seller.version().is_some_and(|version| is_unmoved(id, version))
+            });
             *is_partial |= sellers.len() < listed;
         }
     }

@@ -166,3 +166,26 @@ fn a_rotated_database_url_is_read_again() {
         source.project.assert_in_sync();
     }
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn after_quiet_polls_an_edit_a_newcomer_and_a_leaver_are_still_noticed() {
+    let mut source = Source::postgres().with_tables();
+    source.add_sellers(&["a"], 1);
+    source.execute("ALTER TABLE sellers ADD catalog_version integer DEFAULT 0");
+    let daemon = running(source.project.set("daemon.poll_every = '50ms'"), NEVER, 2);
+    let lull = || std::thread::sleep(std::time::Duration::from_millis(500));
+
+    lull();
+    assert_eq!(daemon.get("/v1/sellers/a").status, 200);
+    source.execute("UPDATE prices SET unit_amount_minor = 1100; UPDATE sellers SET catalog_version = 1");
+    eventually("the edit is applied", || source.live_amounts("a") == ["1100"]);
+    lull();
+    source.add_sellers(&["b"], 1);
+    daemon.await_status("in_sync", 4);
+    lull();
+    source.execute("DELETE FROM sellers WHERE id = 'a'");
+    eventually("the seller has left", || daemon.get("/v1/sellers/a").status == 404);
+    daemon.stop();
+    source.project.assert_in_sync();
+}
