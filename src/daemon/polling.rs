@@ -49,6 +49,9 @@ impl Daemon {
                 found.into_iter().filter_map(|seller| self.sources.learn(seller, started)).collect();
             let reason =
                 if changed.len() > self.engine.tuning.workers { Reason::BulkEdit } else { Reason::Edit };
+            if reason == Reason::BulkEdit && last_full_read.is_some() {
+                self.show_as_waiting(&changed).await;
+            }
             for id in changed {
                 self.queue.push(
                     &id,
@@ -81,6 +84,19 @@ impl Daemon {
                 false => drop(timeout(self.options.poll_every.max(rest), self.sources.fails()).await),
             }
         }
+    }
+
+    async fn show_as_waiting(&self, ids: &[String]) {
+        let mut accounts = Vec::new();
+        for seller in ids.iter().filter_map(|id| self.sources.get(id)) {
+            let ours = seller
+                .accounts
+                .iter()
+                .filter(|it| self.duties.selection.scope.includes(it.provider, it.environment));
+            accounts.extend(ours.map(|it| (seller.target(it), seller.rows_fingerprint())));
+        }
+        // While the state is out of reach, every pass says so.
+        let _ = self.engine.state.unsettle_if_behind(accounts).await;
     }
 
     /// Unless `is_full`, without the sellers whose version has not moved.

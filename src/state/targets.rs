@@ -237,6 +237,17 @@ impl State {
         self.database.write(vec![update, self.signalling(Signal::Writing, &target.seller)]).await
     }
 
+    /// For accounts whose seller's rows have this fingerprint now, and may wait long for a pass.
+    pub async fn unsettle_if_behind(&self, accounts: Vec<(Target, Option<u64>)>) -> Result<(), Error> {
+        let mut updates = Vec::new();
+        for (target, rows) in &accounts {
+            if self.last_pass(target).await?.is_some_and(|last| last.watch.rows != *rows) {
+                updates.push(sql!("UPDATE targets SET unsettled = 1 WHERE target = $1", target));
+            }
+        }
+        self.database.write(updates).await
+    }
+
     /// For a pass that found no reason to list the account.
     pub async fn save_quiet_pass(&self, target: &Target, watch: &Watch) -> Result<(), Error> {
         let update = "UPDATE targets SET checked_at = $2, watch = $3, \

@@ -107,7 +107,7 @@ impl Seller {
     }
 
     /// The same on every replica that has read the same rows.
-    pub(super) fn rows_fingerprint(&self) -> Option<u64> {
+    pub fn rows_fingerprint(&self) -> Option<u64> {
         self.rows().map(SellerRows::fingerprint)
     }
 

@@ -76,6 +76,16 @@ fn saves_do_not_wait_for_an_update_across_all_sellers_on_any_replica() {
 }
 
 #[test]
+fn a_seller_whose_edit_waits_its_turn_is_not_shown_as_in_sync() {
+    let mut source = Source::sqlite().with_tables();
+    source.add_sellers(&["a", "b", "c", "d", "e", "f", "g", "h"], 1);
+    let daemon = running(source.project.set("workers = 1\ndaemon.poll_every = '50ms'"), NEVER, 16);
+    source.project.simulator.configure(serde_json::json!({"latency": "1h"}));
+    source.execute("UPDATE products SET name = 'Edited'");
+    daemon.await_status("drifted", 16);
+}
+
+#[test]
 fn one_sellers_hanging_requests_leave_connections_for_the_others() {
     let mut source = Source::sqlite().with_tables();
     source.add_sellers(&["stuck", "small"], 1);
