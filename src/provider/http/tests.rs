@@ -7,7 +7,6 @@ use async_trait::async_trait;
 use futures_util::future::join_all;
 use tokio::time::{Instant, sleep};
 
-use super::priority::WINDOW;
 use super::{Budget, Ledger, Limits, Priority, Urgency};
 
 #[derive(Default)]
@@ -76,7 +75,8 @@ async fn long_work_stays_within_the_limit_and_uses_nearly_all_of_it() {
 #[tokio::test(start_paused = true)]
 async fn beside_other_sellers_long_work_uses_three_quarters() {
     let times = send(&replicas::<1>()[0], 1500, Priority::Routine).await;
-    assert!((WINDOW * 9..WINDOW * 10).contains(&times[1499]), "{:?}", times[1499]);
+    let a_minute = 1500 * 60 / times[1499].as_secs();
+    assert!((145..=155).contains(&a_minute), "{a_minute}");
 }
 
 #[tokio::test(start_paused = true)]
