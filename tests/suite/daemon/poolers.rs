@@ -61,8 +61,8 @@ fn an_earlier_versions_lock_keeps_us_out_and_ours_keeps_it_out() {
     project.run("apply").exits(1).says(&["holds the lock"]);
     assert!(project.simulator.writes().is_empty());
     let mut earlier = Session::open(&direct);
-    earlier
-        .count(&format!("{LOCKS} AND CASE WHEN pid <> pg_backend_pid() THEN pg_terminate_backend(pid) END"));
+    // As a condition, it could run before the others, and end the connections of other tests.
+    postgres::execute(&direct, &format!("SELECT pg_terminate_backend(pid) FROM {LOCKS}"));
     eventually("that lock is gone", || earlier.count(LOCKS) == 0);
 
     project.simulator.fault(json!({"effect": "delay", "duration": "2s", "method": "POST", "times": 1}));
