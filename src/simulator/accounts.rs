@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use chrono::{DateTime, Utc};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -25,6 +26,7 @@ pub trait Account {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Access {
     pub revoked: bool,
+    pub expires_at: Option<DateTime<Utc>>,
     /// None means all of them.
     pub permissions: Option<Vec<String>>,
 }

@@ -113,8 +113,7 @@ fn settings<A: Account>(directory: &mut Directory<A>, key: &str, request: &Reque
     }
     let (access, account) = directory.open(key);
     let new_access = patched(access, &changes)?;
-    take(&mut changes, "revoked");
-    take(&mut changes, "permissions");
+    ["revoked", "expires_at", "permissions"].into_iter().for_each(|name| drop(take(&mut changes, name)));
     *account.settings() = patched(account.settings(), &changes)?;
     *access = new_access;
     show(&merged(json!(access), &json!(account.settings())))

@@ -34,7 +34,10 @@ impl Request {
         let decode = |segment| percent_decode_str(segment).decode_utf8_lossy().into_owned();
         let segments: Vec<String> = path.split('/').skip(1).map(decode).collect();
         let authorization = parts.headers.get("authorization").and_then(|value| value.to_str().ok());
-        let (provider, key) = if segments.first().is_some_and(|root| recurly::serves(root)) {
+        // Both providers have transactions, so there the kind of credentials decides.
+        let is_basic = authorization.is_some_and(|it| it.starts_with("Basic "));
+        let is_recurlys = |root: &String| recurly::serves(root) || (is_basic && root == "transactions");
+        let (provider, key) = if segments.first().is_some_and(is_recurlys) {
             (Provider::Recurly, authorization.and_then(recurly::key))
         } else {
             (Provider::Paddle, authorization.and_then(paddle::key))
@@ -123,11 +126,14 @@ pub struct Refusal {
     pub code: String,
     pub detail: String,
     pub problems: Vec<Problem>,
+    /// Recurly's account of a failed payment.
+    pub transaction_error: Option<Box<serde_json::Value>>,
 }
 
 impl Refusal {
     pub fn new(status: u16, code: &str, detail: impl ToString) -> Self {
-        Self { status, code: code.to_owned(), detail: detail.to_string(), problems: Vec::new() }
+        let (code, detail) = (code.to_owned(), detail.to_string());
+        Self { status, code, detail, problems: Vec::new(), transaction_error: None }
     }
 
     pub fn not_found(what: &str) -> Self {

@@ -46,6 +46,8 @@ pub enum Switch {
 
     // Paddle: connection, lists and events.
     NoApiRoot,
+    PrefixedPermissions,
+    ExpiredToken,
     LockOutExtends,
     RefuseLargePages,
     HideArchivedGroups,
@@ -81,10 +83,12 @@ pub enum Switch {
     TaxModeLocationOnPatch,
     EmptyForNull,
     KeepTrialKeys,
+    TrialNeedsCycleSent,
     TrimText,
     LengthsInBytes,
     FloatCustomData,
     SandboxTaxApproval,
+    KeepDeclinedCharges,
 
     // Recurly: connection and lists.
     SeveralSites,
@@ -104,6 +108,9 @@ pub enum Switch {
     EvenlyReadsNever,
     NullSandboxTaxCode,
     CardBrandNames,
+    RefuseWideCodes,
+    RefuseItemReads,
+    ReplaceHostedPages,
     // Recurly: coupons and charges.
     OldestCouponByCode,
     RefuseSecondExpiry,
@@ -111,4 +118,6 @@ pub enum Switch {
     RedeemByDateAsWritten,
     ItemCouponNeedsPlans,
     RefuseUnknownAccount,
+    RefuseOneTimeCoupons,
+    BillingPeriodsDuration,
 }

@@ -55,6 +55,14 @@ pub fn answer(sellers: &mut Directory<Seller>, request: &Request, config: &Confi
         (None, Some(_)) => {
             Err(Refusal::new(403, "authentication_malformed", "Send `Bearer` and an API key."))
         }
+        (None, None) if request.path == "/" && !config.has(Switch::NoApiRoot) => {
+            let nobody = json!({"auth_type": null, "account": null, "permissions": []});
+            Ok(envelope(
+                200,
+                &json!({"api": {"environment": "sandbox"}, "caller": nobody}).to_string(),
+                &meta(),
+            ))
+        }
         (None, None) => Err(Refusal::new(403, "authentication_missing", "Send an Authorization header.")),
     };
     outcome.unwrap_or_else(|refusal| error_reply(&refusal))
@@ -78,6 +86,10 @@ impl Call<'_> {
     fn route(&mut self) -> Outcome<Reply> {
         let request = self.request;
         refuse_if(self.access.revoked, || Refusal::new(403, "invalid_token", "The API key is not valid."))?;
+        refuse_if(self.access.expires_at.is_some_and(|end| end <= chrono::Utc::now()), || {
+            let code = if self.has(Switch::ExpiredToken) { "expired_token" } else { "invalid_token" };
+            Refusal::new(403, code, "The API key is not valid.")
+        })?;
         refuse_if(request.header("paddle-version").is_some_and(|version| version != "1"), || {
             bad("bad_request", "The only Paddle-Version is 1.")
         })?;
@@ -109,12 +121,16 @@ impl Call<'_> {
 
     fn who_am_i(&self) -> Reply {
         let settings = &self.seller.settings;
-        let all: Vec<&str> = reference::PERMISSIONS.split(' ').collect();
-        let caller = json!({
-            "account": {"id": settings.id, "name": settings.name},
-            "permissions": self.access.permissions.as_ref().map_or(json!(all), |some| json!(some)),
-        });
+        let prefix = if self.has(Switch::PrefixedPermissions) { "all." } else { "" };
+        let permissions: Value = self.permissions().iter().map(|name| format!("{prefix}{name}")).collect();
+        let account = json!({"id": settings.id, "name": settings.name});
+        let caller = json!({"auth_type": "api_key", "account": account, "permissions": permissions});
         self.entity(200, &json!({"api": {"environment": settings.environment}, "caller": caller}))
+    }
+
+    fn permissions(&self) -> Vec<String> {
+        let all = || reference::PERMISSIONS.split(' ').map(Into::into).collect();
+        self.access.permissions.clone().unwrap_or_else(all)
     }
 
     fn has(&self, switch: Switch) -> bool {

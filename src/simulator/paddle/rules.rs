@@ -1,6 +1,6 @@
 //! The rules that span fields or entities. They judge an entity as it would be after the write.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use rust_decimal::Decimal;
 use serde_json::Value;
@@ -54,28 +54,41 @@ impl Call<'_> {
         refuse_if(price["quantity"]["maximum"].as_i64() < price["quantity"]["minimum"].as_i64(), || {
             invalid("quantity.maximum", "must not be less than quantity.minimum")
         })?;
+        refuse_if(body["description"].as_str().is_some_and(|it| it.trim().is_empty()), || {
+            invalid("description", "must have a character that is not a space")
+        })?;
         let trial = &price["trial_period"];
-        refuse_if(
-            [price, trial].iter().any(|owner| has_repeats(currencies(owner).map(|(to, _)| to))),
-            || {
-                bad(
-                    "price_duplicate_currency_override_for_country",
-                    "A country is in more than one override.",
-                )
-            },
-        )?;
-        refuse_if(!trial.is_null() && !given(price, "billing_cycle"), || {
+        refuse_if([price, trial].iter().any(|owner| has_repeats(currencies(owner))), || {
+            bad("price_duplicate_currency_override_for_country", "A country has one currency twice.")
+        })?;
+        if !items(&price["allowances"]).is_empty() {
+            let refusal =
+                |of: &str| bad(&format!("price_allowance_not_allowed_for_{of}_price"), "It has allowances.");
+            refuse_if(!given(price, "billing_cycle"), || refusal("one_off"))?;
+            refuse_if(!trial.is_null(), || refusal("trial"))?;
+        }
+        if trial.is_null() { Ok(()) } else { self.check_trial(price, body) }
+    }
+
+    fn check_trial(&self, price: &Value, body: &Value) -> Outcome<()> {
+        let trial = &price["trial_period"];
+        let must_send = given(body, "trial_period") && self.has(Switch::TrialNeedsCycleSent);
+        refuse_if(!given(if must_send { body } else { price }, "billing_cycle"), || {
             bad("price_trial_period_requires_billing_cycle", "A trial needs a billing cycle.")
         })?;
         refuse_if(given(trial, "unit_price") && trial["requires_payment_method"] == false, || {
             bad("trial_is_either_paid_or_cardless", "A paid trial needs a payment method.")
         })?;
+        let is_cardless = body["trial_period"]["requires_payment_method"] == false;
+        refuse_if(is_cardless && !self.seller.settings.cardless_trials, || {
+            bad("bad_request", "Invalid request.")
+        })?;
         let currency = &trial["unit_price"]["currency_code"];
-        let overrides: BTreeMap<_, _> = currencies(trial).collect();
+        let has_amounts = given(trial, "unit_price") || !items(&trial["unit_price_overrides"]).is_empty();
         let differs = (!currency.is_null() && *currency != price["unit_price"]["currency_code"])
-            || (!overrides.is_empty() && overrides != currencies(price).collect());
+            || (has_amounts && groups(trial) != groups(price));
         refuse_if(differs, || {
-            bad("trial_currency_mismatch", "The trial's currencies differ from the price's.")
+            bad("trial_currency_mismatch", "The trial's overrides differ from the price's.")
         })
     }
 
@@ -175,4 +188,14 @@ fn currencies(owner: &Value) -> impl Iterator<Item = (&str, &str)> {
 
 fn taken(code: &str, field: &str, holder: &Value) -> Refusal {
     Refusal::new(409, code, format!("This {field} is already used by {}.", text(&holder["id"])))
+}
+
+/// The countries and the currency of each override.
+fn groups(owner: &Value) -> BTreeSet<(BTreeSet<&str>, &str)> {
+    let overrides = items(&owner["unit_price_overrides"]).iter();
+    overrides
+        .map(|it| {
+            (items(&it["country_codes"]).iter().map(text).collect(), text(&it["unit_price"]["currency_code"]))
+        })
+        .collect()
 }

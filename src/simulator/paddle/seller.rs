@@ -29,6 +29,10 @@ pub struct Settings {
     pub checkout_url: Option<String>,
     /// Charged wherever the customer's location is known. 2000 is 20%.
     pub tax_basis_points: u16,
+    /// Whether the account has early access to them.
+    pub cardless_trials: bool,
+    /// Whether the payment of every immediate charge fails.
+    pub declines_charges: bool,
 }
 
 #[derive(PartialEq, Serialize, Deserialize)]
@@ -55,6 +59,8 @@ impl Account for Seller {
             tax_categories: None,
             checkout_url: Some("https://checkout.example/pay".to_owned()),
             tax_basis_points: 2000,
+            cardless_trials: false,
+            declines_charges: false,
         };
         Self { settings, store: Store::default(), events: 0 }
     }

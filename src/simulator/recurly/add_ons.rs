@@ -29,7 +29,8 @@ impl Call<'_> {
 
     pub(super) fn update_add_on(&mut self, old: Value) -> Outcome<Value> {
         refuse_if(!is_live(&old), || invalid("add_on", "is deleted"))?;
-        let body = self.body(fields::ADD_ON, Write::Update)?;
+        let mut body = self.body(fields::ADD_ON, Write::Update)?;
+        self.settle_unit(&mut body)?;
         if given(&old, "item") {
             refuse_with_item(&body, INHERITED)?;
         }
@@ -60,9 +61,40 @@ impl Call<'_> {
             body = merged(body, &mini(&item, &format!("{INHERITED} external_sku")));
             body["item"] = mini(&item, ITEM_MINI);
         }
-        let add_on = self.edited("add_ons", Some(blank("add_ons", &json!({"plan_id": plan["id"]}))), body)?;
+        self.settle_unit(&mut body)?;
+        let mut defaults = json!({"plan_id": plan["id"], "accounting_code": body["code"]});
+        if body["add_on_type"] == "usage" {
+            let usage = json!({"usage_calculation_type": "cumulative", "usage_timeframe": "billing_period"});
+            defaults = merged(defaults, &usage);
+        }
+        let add_on = self.edited("add_ons", Some(blank("add_ons", &defaults)), body)?;
         check(&add_on)?;
         Ok(add_on)
+    }
+
+    pub(super) fn create_measured_unit(&mut self) -> Outcome<Value> {
+        let body = self.body(fields::MEASURED_UNIT, Write::Create)?;
+        refuse_if(self.unit_with("name", &body["name"]).is_some(), || {
+            invalid("name", "has already been taken")
+        })?;
+        Ok(self.save("measured_units", blank("measured_units", &merged(body, &json!({"state": "active"})))))
+    }
+
+    /// A body may name a measured unit in either way, but only its id is kept.
+    fn settle_unit(&self, body: &mut Value) -> Outcome<()> {
+        let name = take(body, "measured_unit_name");
+        let unit = match &body["measured_unit_id"] {
+            Value::Null if name.is_null() => return Ok(()),
+            Value::Null => self.unit_with("name", &name),
+            id => self.unit_with("id", id),
+        };
+        body["measured_unit_id"] =
+            take(&mut unit.ok_or_else(|| invalid("measured_unit_id", "does not exist"))?, "id");
+        Ok(())
+    }
+
+    fn unit_with(&self, field: &str, value: &Value) -> Option<Value> {
+        self.site.store.all("measured_units").map(|row| row.value()).find(|unit| unit[field] == *value)
     }
 
     /// Takes `item_id` and `item_code` out of a body, and gives the active item they name. The id wins.
@@ -88,6 +120,11 @@ pub fn refuse_with_item(body: &Value, fields: &str) -> Outcome<()> {
 fn check(add_on: &Value) -> Outcome<()> {
     for field in ["code", "name"] {
         refuse_if(!given(add_on, field), || invalid(field, "is required"))?;
+    }
+    for field in ["usage_type", "measured_unit_id"] {
+        refuse_if(given(add_on, field) != (add_on["add_on_type"] == "usage"), || {
+            invalid(field, "must be given for a usage add-on, and only then")
+        })?;
     }
     let (prices, tiers) = (items(&add_on["currencies"]), items(&add_on["tiers"]));
     let is_flat = add_on["tier_type"] == "flat";

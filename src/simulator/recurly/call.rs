@@ -2,10 +2,11 @@
 
 use serde_json::{Value, json};
 
+use super::catalog::missing_feature;
 use super::{Site, bad_request, coupons, invalid_fields};
 use crate::simulator::config::Config;
 use crate::simulator::http::{Outcome, Refusal, Reply, Request, refuse_if};
-use crate::simulator::shape::{self, Fields, UNKNOWN, Write, entries, is_optional, take};
+use crate::simulator::shape::{self, Fields, UNKNOWN, Write, entries, is_optional, take, text};
 use crate::simulator::store::present;
 use crate::simulator::switches::Switch;
 
@@ -27,6 +28,9 @@ impl Call<'_> {
                 return self.list("add_ons", Some(("plan_id", &self.find("plans", id)?)));
             }
             ("GET", ["plans", plan, "add_ons", id]) => (200, self.find_add_on(plan, id)?),
+            ("GET", ["items", ..]) if self.has(Switch::RefuseItemReads) && !self.has_item_features() => {
+                return Err(missing_feature());
+            }
             ("GET", [collection]) if *collection != "purchases" => return self.list(collection, None),
             ("GET", [collection, id]) => (200, self.find(collection, id)?),
 
@@ -46,6 +50,8 @@ impl Call<'_> {
             ("DELETE", ["plans", plan, "add_ons", id]) => {
                 (200, self.deactivate("add_ons", self.find_add_on(plan, id)?)?)
             }
+
+            ("POST", ["measured_units"]) => (201, self.create_measured_unit()?),
 
             ("POST", ["coupons"]) => (201, self.create_coupon()?),
             ("PUT", ["coupons", id]) => (200, self.update_coupon(id)?),
@@ -99,6 +105,11 @@ impl Call<'_> {
             return Err(Refusal { problems, ..bad_request(detail) });
         }
         refuse_if(!problems.is_empty(), || invalid_fields(problems))?;
+        for field in ["code", "accounting_code", "setup_fee_accounting_code"] {
+            let (code, longest) = (text(&body[field]), if field == "code" { 50 } else { 20 });
+            let is_wide = code.contains(['.', '@']) || code.len() > longest;
+            refuse_if(is_wide && self.has(Switch::RefuseWideCodes), || super::invalid(field, "is invalid"))?;
+        }
         cleared.into_iter().for_each(|name| body[name] = Value::Null);
         Ok(body)
     }

@@ -13,11 +13,12 @@ use crate::simulator::switches::Switch;
 const ITEM_FEATURES: [&str; 3] = ["credit_memos", "only_bill_what_changed", "subscription_terms"];
 
 impl Call<'_> {
+    pub(super) fn has_item_features(&self) -> bool {
+        ITEM_FEATURES.iter().all(|feature| self.site.settings.features.iter().any(|on| on == feature))
+    }
+
     pub(super) fn write_item(&mut self, old: Option<Value>) -> Outcome<Value> {
-        let enabled = |feature: &&str| self.site.settings.features.iter().any(|on| on == feature);
-        refuse_if(!ITEM_FEATURES.iter().all(enabled), || {
-            Refusal::new(422, "missing_feature", "Items need features that this site does not have.")
-        })?;
+        refuse_if(!self.has_item_features(), missing_feature)?;
         let body = self.body(fields::ITEM, write_of(&old))?;
         refuse_if(self.has(Switch::CardBrandNames) && body["name"].as_str().is_some_and(is_generic), || {
             invalid("name", "must describe what is sold")
@@ -56,9 +57,6 @@ impl Call<'_> {
         for (field, source) in [("accounting_code", "code"), ("setup_fee_accounting_code", "accounting_code")]
         {
             if !given(&plan, field) {
-                refuse_if(text(&plan[source]).len() > 20, || {
-                    invalid(field, "must be given for so long a code")
-                })?;
                 plan[field] = plan[source].clone();
             }
         }
@@ -86,6 +84,9 @@ impl Call<'_> {
         }
         if body.get("custom_fields").is_some() {
             body["custom_fields"] = self.custom_fields(text(&old["object"]), &old, &body)?;
+        }
+        if given(&body, "hosted_pages") && !self.has(Switch::ReplaceHostedPages) {
+            body["hosted_pages"] = merged(old["hosted_pages"].clone(), &body["hosted_pages"]);
         }
         let recoded = given(&body, "code") && body["code"] != old["code"];
         let mut object = merged(old, &body);
@@ -131,6 +132,10 @@ impl Call<'_> {
         });
         refuse_if(taken, || invalid("code", "has already been taken"))
     }
+}
+
+pub fn missing_feature() -> Refusal {
+    Refusal::new(422, "missing_feature", "Items need features that this site does not have.")
 }
 
 fn write_of(old: &Option<Value>) -> Write {

@@ -1,4 +1,4 @@
-//! One-time charges: pending line items, and purchases that invoice them at once.
+//! Pending line items, and purchases, which invoice charges and new subscriptions at once.
 
 use rust_decimal::Decimal;
 use serde_json::{Value, json};
@@ -55,6 +55,10 @@ impl Call<'_> {
         let known = self.find("accounts", &format!("code-{}", text(&body["account"]["code"])));
         let account = known.unwrap_or_else(|_| blank("accounts", &body["account"]));
         let mut invoice = self.invoice(&account, &body)?;
+        if invoice["collection_method"] == "automatic" && given(&account, "payment_error") {
+            return Err(self.failed_payment(&account, &invoice));
+        }
+        invoice["subscription_ids"] = self.subscribe(&account, &body);
         invoice["number"] = (1001 + self.site.store.all("invoices").count()).to_string().into();
         if invoice["collection_method"] == "automatic" {
             invoice =
@@ -69,6 +73,17 @@ impl Call<'_> {
         Ok(collection(self.save("invoices", invoice)))
     }
 
+    /// It leaves a transaction, and no invoice.
+    fn failed_payment(&mut self, account: &Value, invoice: &Value) -> Refusal {
+        let payment = json!({"status": "error", "amount": invoice["total"], "currency": invoice["currency"]});
+        let transaction = self.save("transactions", blank("transactions", &payment));
+        let details = merged(json!({"transaction_id": transaction["id"]}), &account["payment_error"]);
+        Refusal {
+            transaction_error: Some(details.into()),
+            ..Refusal::new(422, "transaction", "The payment failed.")
+        }
+    }
+
     /// The account a path names. An unused code implies a new one, which is not stored yet.
     fn account(&self, id: &str) -> Outcome<Value> {
         let implied = id.strip_prefix("code-").filter(|_| !self.has(Switch::RefuseUnknownAccount));
@@ -76,7 +91,7 @@ impl Call<'_> {
         self.find("accounts", id).or_else(|refusal| implied.ok_or(refusal))
     }
 
-    fn line_item(&self, account: &Value, currency: &str, mut body: Value) -> Outcome<Value> {
+    pub(super) fn line_item(&self, account: &Value, currency: &str, mut body: Value) -> Outcome<Value> {
         self.check_currency(currency)?;
         refuse_if(given(&body, "currency") && body["currency"] != currency, || {
             invalid("currency", "must be that of the purchase")
@@ -90,7 +105,10 @@ impl Call<'_> {
                 "description": item["name"],
             });
             body = merged(
-                merged(mini(&item, "external_sku accounting_code tax_code tax_exempt"), &named),
+                merged(
+                    mini(&item, "external_sku accounting_code tax_code tax_exempt revenue_schedule_type"),
+                    &named,
+                ),
                 &body,
             );
         }
@@ -117,6 +135,10 @@ impl Call<'_> {
         })?;
         let line = |line: &Value| self.line_item(account, currency, line.clone());
         let mut lines = items(&body["line_items"]).iter().map(line).collect::<Outcome<Vec<_>>>()?;
+        for subscription in items(&body["subscriptions"]) {
+            lines.extend(self.first_charges(account, currency, subscription)?);
+        }
+        refuse_if(lines.is_empty(), || invalid("line_items", "or subscriptions must be given"))?;
         for code in items(&body["coupon_codes"]) {
             redeem(&self.named("coupons", text(code), "coupon_codes")?, &mut lines, currency)?;
         }
@@ -137,14 +159,20 @@ impl Call<'_> {
 /// A fixed amount is spread once over the eligible lines, and any remainder is lost.
 fn redeem(coupon: &Value, lines: &mut [Value], currency: &str) -> Outcome<()> {
     let is_eligible = |line: &&mut Value| match items(&coupon["items"]) {
-        _ if coupon["applies_to_non_plan_charges"] != true => false,
-        [] => coupon["applies_to_all_items"] != true || given(line, "item_id"),
+        _ if !given(line, "plan_id") && coupon["applies_to_non_plan_charges"] != true => false,
+        [] if coupon["applies_to_all_items"] == true => given(line, "item_id"),
+        [] if given(line, "plan_id") && coupon["applies_to_all_plans"] != true => {
+            items(&coupon["plans"]).iter().any(|plan| plan["id"] == line["plan_id"])
+        }
+        [] => true,
         targets => targets.iter().any(|item| item["id"] == line["item_id"]),
     };
-    let percent = coupon["discount"]["percent"].as_i64().map(|percent| percent.clamp(0, 100));
+    let is_trial = coupon["discount"]["type"] == "free_trial";
+    let percent =
+        coupon["discount"]["percent"].as_i64().or(is_trial.then_some(100)).map(|it| it.clamp(0, 100));
     let fixed = amount_in(&coupon["discount"]["currencies"], currency, "amount");
     let mut eligible = lines.iter_mut().filter(is_eligible).peekable();
-    refuse_if(eligible.peek().is_none() || (percent.is_none() && fixed.is_none()), || {
+    refuse_if(eligible.peek().is_none() || (percent.is_none() && fixed.is_none() && !is_trial), || {
         invalid("coupon_codes", format!("{} does not apply to this purchase", text(&coupon["code"])))
     })?;
     let mut unspent = fixed.unwrap_or_default();

@@ -19,6 +19,15 @@ impl Call<'_> {
         let mut body = self.body(fields::COUPON, Write::Create)?;
         self.settle_prices(&mut body, "currencies")?;
         self.check_terms(&body)?;
+        if body["applies_to_non_plan_charges"] == true && !self.site.settings.one_time_coupons {
+            refuse_if(self.has(Switch::RefuseOneTimeCoupons), || {
+                invalid("applies_to_non_plan_charges", "is not enabled on this site")
+            })?;
+            body["applies_to_non_plan_charges"] = false.into();
+        }
+        if body["temporal_unit"] == "billing_period" && self.has(Switch::BillingPeriodsDuration) {
+            body["duration"] = "billing_periods".into();
+        }
         body["code"] = text(&body["code"]).to_lowercase().into();
         body["discount"] = take_discount(&mut body);
         body["plans"] = self.take_targets(&mut body, "plans", "plan_codes", "id object code name")?;
@@ -83,9 +92,10 @@ impl Call<'_> {
         refuse_if((names_items || all_items) && body["discount_type"] == "free_trial", || {
             invalid("discount_type", "cannot be free_trial for items")
         })?;
-        let items_suffice = (names_items || all_items) && !self.has(Switch::ItemCouponNeedsPlans);
+        let has_other_targets = names_items || all_items || body["applies_to_non_plan_charges"] == true;
+        let others_suffice = has_other_targets && !self.has(Switch::ItemCouponNeedsPlans);
         let has_no_plans = body["applies_to_all_plans"] == false && items(&body["plan_codes"]).is_empty();
-        refuse_if(has_no_plans && !items_suffice, || invalid("plan_codes", "is required"))
+        refuse_if(has_no_plans && !others_suffice, || invalid("plan_codes", "is required"))
     }
 
     fn take_targets(&self, body: &mut Value, collection: &str, field: &str, shown: &str) -> Outcome<Value> {

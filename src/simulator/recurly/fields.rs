@@ -6,9 +6,9 @@ use crate::simulator::shape::Write::Create;
 use crate::simulator::shape::{COUNT, Field, Fields, MANY, is_decimal, is_digits, optional, required};
 use crate::simulator::store::instant;
 
-pub const ITEM: Fields = &[NAMED, ITEM_OWN, ACCOUNTING, TAXED];
-pub const PLAN: Fields = &[NAMED, PLAN_OWN, PLAN_INTERVAL, ACCOUNTING, TAXED, PLAN_ADD_ONS];
-pub const ADD_ON: Fields = &[ADD_ON_ITEM, ADD_ON_OWN, ACCOUNTING];
+pub const ITEM: Fields = &[NAMED, ITEM_OWN, SCHEDULED, ACCOUNTING, TAXED];
+pub const PLAN: Fields = &[NAMED, PLAN_OWN, PLAN_INTERVAL, SCHEDULED, ACCOUNTING, TAXED, PLAN_ADD_ONS];
+pub const ADD_ON: Fields = &[ADD_ON_ITEM, ADD_ON_OWN, SCHEDULED, ACCOUNTING];
 pub const COUPON: Fields = &[COUPON_EDITABLE, COUPON_TERMS, COUPON_DISCOUNT];
 pub const COUPON_UPDATE: Fields = &[COUPON_EDITABLE];
 pub const LINE_ITEM: Fields = &[LINE_ITEM_OWN, ACCOUNTING];
@@ -17,19 +17,19 @@ pub const LINE_ITEM: Fields = &[LINE_ITEM_OWN, ACCOUNTING];
 pub fn stored(collection: &str) -> Option<Fields> {
     match collection {
         "items" => Some(ITEM),
-        "plans" => Some(&[NAMED, PLAN_OWN, PLAN_INTERVAL, ACCOUNTING, TAXED]),
-        "add_ons" => Some(&[ADD_ON_OWN, ACCOUNTING]),
+        "plans" => Some(&[NAMED, PLAN_OWN, PLAN_INTERVAL, SCHEDULED, ACCOUNTING, TAXED]),
+        "add_ons" => Some(&[ADD_ON_OWN, SCHEDULED, ACCOUNTING]),
         _ => None,
     }
 }
 
 fn is_code(text: &str, most: usize) -> bool {
-    let allowed = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_' | b'+' | b'-');
+    let allowed = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_' | b'+' | b'-' | b'.' | b'@');
     (1..=most).contains(&text.len()) && text.bytes().all(allowed)
 }
 
 const CODE: Shape = Format(|text| is_code(text, 50), "at most 50 of a-z, 0-9, _, + and -");
-const ACCOUNTING_CODE: Shape = Format(|text| is_code(text, 20), "at most 20 of a-z, 0-9, _, + and -");
+const ACCOUNTING_CODE: Shape = Format(|text| is_code(text, 25), "at most 20 of a-z, 0-9, _, + and -");
 const ID: Shape = Text(1, 13);
 const NAME: Shape = Text(1, 255);
 const ANY_TEXT: Shape = Text(0, MANY);
@@ -45,9 +45,10 @@ const PLAN_UNIT: Shape = Word("days months");
 
 const NAMED: &[Field] = &[required("code", CODE), required("name", NAME), optional("description", ANY_TEXT)];
 
+const SCHEDULED: &[Field] = &[optional("revenue_schedule_type", SCHEDULE)];
+
 const ACCOUNTING: &[Field] = &[
     optional("accounting_code", ACCOUNTING_CODE),
-    optional("revenue_schedule_type", SCHEDULE),
     optional("liability_gl_account_id", ID),
     optional("revenue_gl_account_id", ID),
     optional("performance_obligation_id", ID),
@@ -118,8 +119,14 @@ const PLAN_INTERVAL: &[Field] = &[
 
 const PLAN_ADD_ONS: &[Field] = &[optional("add_ons", List(&Object(ADD_ON), 0, MANY)).only(Create)];
 
-const ADD_ON_ITEM: &[Field] =
-    &[optional("item_code", CODE).only(Create), optional("item_id", ID).only(Create)];
+const ADD_ON_ITEM: &[Field] = &[
+    optional("item_code", CODE).only(Create),
+    optional("item_id", ID).only(Create),
+    optional("measured_unit_name", NAME),
+];
+
+pub const MEASURED_UNIT: Fields =
+    &[&[required("name", NAME), required("display_name", Text(1, 50)), optional("description", ANY_TEXT)]];
 
 const FINE_AMOUNT: Shape = Format(
     |text| is_decimal(text) && text.split_once('.').is_none_or(|(_, decimals)| decimals.len() <= 9),
@@ -133,7 +140,7 @@ const TIER: Shape = Object(&[&[
 ]]);
 
 const ADD_ON_OWN: &[Field] = &[
-    optional("code", CODE),
+    optional("code", Text(1, 50)),
     optional("name", NAME),
     optional("add_on_type", Word("fixed usage")).or(r#""fixed""#).only(Create),
     optional("usage_type", Word("price percentage")).only(Create),
@@ -195,6 +202,7 @@ const LINE_ITEM_OWN: &[Field] = &[
     optional("quantity", COUNT),
     optional("description", Text(0, 255)),
     optional("product_code", Text(0, 50)),
+    optional("revenue_schedule_type", Word("never evenly at_range_start at_range_end at_invoice")),
     optional("start_date", TIME),
     optional("end_date", TIME),
     TAX_INCLUSIVE,
@@ -210,10 +218,23 @@ const BUYER: Shape = Object(&[&[
     optional("company", Text(0, 100)),
 ]]);
 
+const SOLD: &[Field] = &[optional("quantity", NATURAL), optional("unit_amount", AMOUNT)];
+const SUBSCRIBED_ADD_ON: Shape = Object(&[
+    &[required("code", Text(1, 50)), optional("add_on_source", Word("plan_add_on item"))],
+    SOLD,
+    SCHEDULED,
+]);
+const SUBSCRIPTION: Shape = Object(&[
+    &[required("plan_code", CODE), optional("add_ons", List(&SUBSCRIBED_ADD_ON, 0, MANY))],
+    SOLD,
+    SCHEDULED,
+]);
+
 pub const PURCHASE: Fields = &[&[
     CURRENCY,
     required("account", BUYER),
-    required("line_items", List(&Object(LINE_ITEM), 1, MANY)),
+    optional("line_items", List(&Object(LINE_ITEM), 1, MANY)),
+    optional("subscriptions", List(&SUBSCRIPTION, 1, MANY)),
     optional("coupon_codes", Set(&Text(1, 50), 0)),
     optional("collection_method", Word("automatic manual")),
     optional("po_number", Text(0, 50)),

@@ -9,6 +9,7 @@ mod fields;
 mod list;
 mod money;
 mod site;
+mod subscriptions;
 
 use std::time::{Duration, Instant};
 
@@ -42,7 +43,7 @@ struct Replay {
 /// Whether paths that start with this segment are Recurly's.
 pub fn serves(root: &str) -> bool {
     is_one_of(
-        "sites items plans add_ons coupons custom_field_definitions accounts line_items purchases",
+        "sites items plans add_ons coupons custom_field_definitions measured_units accounts line_items purchases",
         root,
     )
 }
@@ -85,6 +86,10 @@ pub fn answer(sites: &mut Directory<Site>, request: &Request, config: &Config) -
     let Some((access, site)) = request.key.as_ref().map(|key| sites.open(key)) else {
         return error_reply(&Refusal::new(401, "unauthorized", "Send an API key as the Basic user name."));
     };
+    if matches!(request.method.as_str(), "POST" | "PUT") && request.header("content-length").is_none() {
+        return Reply::new(411, "<html><body>Length Required</body></html>")
+            .with("content-type", "text/html");
+    }
     if let Err(refusal) = check_headers(request, access) {
         return error_reply(&refusal);
     }
@@ -129,11 +134,18 @@ pub fn error_reply(refusal: &Refusal) -> Reply {
     if refusal.status == 406 {
         error["acceptable_accept_headers"] = json!([format!("application/vnd.{VERSION}")]);
     }
+    if let Some(details) = &refusal.transaction_error {
+        error["transaction_error"] = (**details).clone();
+    }
     Reply::new(refusal.status, json!({"error": error}))
 }
 
 fn remember(site: &mut Site, request: &Request, reply: &Reply, config: &Config) {
-    let kept = reply.status < 400 || (!matches!(reply.status, 409 | 429) && config.has(Switch::ReplayErrors));
+    let kept = match reply.status {
+        409 | 429 => false,
+        400..500 => config.has(Switch::ReplayErrors),
+        _ => true,
+    };
     if let Some(claim) = claim(request).filter(|_| kept) {
         // Sweeping only when the map is about to grow keeps the cost per write constant.
         if site.replays.len() == site.replays.capacity() {

@@ -31,6 +31,8 @@ pub struct Settings {
     pub currencies: Vec<String>,
     /// Charged on purchases. 2000 is 20%.
     pub tax_basis_points: u16,
+    /// The coupon setting One-Time Charges.
+    pub one_time_coupons: bool,
 }
 
 #[derive(PartialEq, Serialize, Deserialize)]
@@ -52,6 +54,9 @@ impl Account for Site {
         "accounts",
         "line_items",
         "invoices",
+        "measured_units",
+        "subscriptions",
+        "transactions",
     ];
 
     fn open(key: &str) -> Self {
@@ -63,6 +68,7 @@ impl Account for Site {
             features: words("credit_memos manual_invoicing only_bill_what_changed subscription_terms"),
             currencies: words("USD EUR GBP JPY AUD CAD CHF"),
             tax_basis_points: 0,
+            one_time_coupons: true,
         };
         Self { settings, store: Store::default(), window: Window::default(), replays: HashMap::new() }
     }

@@ -24,8 +24,8 @@ fn paddle_replies_fit_the_vendor_schema() {
     let account = simulator.paddle("key");
     let call = |route: &str, body| checked("paddle", &account, route, body);
     let parent = call("POST /products", product());
-    let trial = with(monthly(), json!({"unit_price": {"amount": "100"}}));
     let overrides = json!([{"country_codes": ["PE"], "unit_price": money("900", "PEN")}]);
+    let trial = with(monthly(), json!({"unit_price": {"amount": "100"}, "unit_price_overrides": overrides}));
     let terms = json!({"billing_cycle": monthly(), "trial_period": trial, "unit_price_overrides": overrides});
     let recurring = call("POST /prices", with(price(&parent), terms));
     let group = call("POST /discount-groups", json!({"name": "Launch"}));

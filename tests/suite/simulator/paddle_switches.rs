@@ -116,6 +116,7 @@ fn stored_values_can_differ_from_those_sent() {
     sides.differ("regroup_overrides", json!([[["DE", "FR"]], [["DE"], ["FR"]]]), countries);
     sides.differ("reorder_arrays", json!([[["DE", "FR"]], [["FR", "DE"]]]), countries);
     sides.differ("keep_trial_keys", json!([true, false]), |account| {
+        account.configure(json!({"cardless_trials": true}));
         let cardless = with(monthly(), json!({"requires_payment_method": false}));
         let made = new_price(account, json!({"billing_cycle": monthly(), "trial_period": cardless}));
         let edited = ok(patch(account, "prices", &made, json!({"trial_period": monthly()})));

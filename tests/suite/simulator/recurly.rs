@@ -44,7 +44,6 @@ fn bodies_that_break_a_rule_are_refused() {
         ),
         ("plans", plan("pro"), json!({}), "code"),
         ("plans", plan("a"), json!({"interval_unit": "years"}), "interval_unit"),
-        ("plans", plan(&"a".repeat(21)), json!({}), "accounting_code"),
         ("plans", plan("a"), json!({"add_ons": [backed, backed]}), "code"),
         (add_ons, backed.clone(), json!({"name": "Seat"}), "name"),
         (add_ons, backed.clone(), closed_tier, "tiers"),
@@ -87,7 +86,8 @@ fn an_item_is_edited_in_part_deactivated_and_reactivated() {
         json!(["b"])
     );
 
-    let twice = |method, path: &str| [(); 2].map(|()| site.call(method, path, Value::Null).status);
+    assert_eq!(site.call("PUT", &format!("{path}/reactivate"), Value::Null).status, 411);
+    let twice = |method, path: &str| [(); 2].map(|()| site.call(method, path, json!({})).status);
     assert_eq!(twice("DELETE", path), [200, 422]);
     assert_eq!(ok(site.get("/items?state=active"))["data"], json!([]));
     assert_eq!(twice("PUT", &format!("{path}/reactivate")), [200, 422]);

@@ -33,8 +33,8 @@ fn lists_and_replays_can_go_either_way() {
         retired(site, "plans", plan("a"));
         site.get("/plans/code-a").status
     });
-    sides.differ("replay_errors", json!([201, 500]), |site| {
-        sides.0.fault(json!({"effect": "status", "times": 1}));
+    sides.differ("replay_errors", json!([201, 422]), |site| {
+        sides.0.fault(json!({"effect": "status", "status": 422, "times": 1}));
         with_idempotency_key(site, "1", item("a"));
         with_idempotency_key(site, "1", item("a")).status
     });

@@ -15,6 +15,7 @@ use crate::simulator::paddle::seller::{blank, new_id, now};
 use crate::simulator::paddle::{Call, bad};
 use crate::simulator::shape::{Write, items, merged, take, text};
 use crate::simulator::store::{Query, instant};
+use crate::simulator::switches::Switch;
 
 /// Lines waiting for a subscription's next bill.
 const QUEUE: &str = "queued-charges";
@@ -29,6 +30,7 @@ struct Charge {
     subscription: Value,
     basket: Basket,
     is_immediate: bool,
+    outlives_decline: bool,
 }
 
 impl Call<'_> {
@@ -46,7 +48,7 @@ impl Call<'_> {
 
     pub fn charge(&mut self, id: &str) -> Outcome<Reply> {
         self.permit("subscription", "write")?;
-        let Charge { subscription, basket, is_immediate } = self.read_charge(id)?;
+        let Charge { subscription, basket, is_immediate, outlives_decline } = self.read_charge(id)?;
         if is_immediate {
             self.check_charge_limits(id)?;
             let mut bill = merged(transaction(&basket.lines, &self.terms_of(&subscription)), &self.invoice());
@@ -60,8 +62,19 @@ impl Call<'_> {
             ] {
                 bill[field] = subscription[field].clone();
             }
-            let paid = json!({"status": "completed", "origin": "subscription_charge", "subscription_id": id});
-            self.store_transaction(&merged(bill, &paid), &basket);
+            let status = match (self.seller.settings.declines_charges, outlives_decline) {
+                (false, _) => "completed",
+                (true, true) => "past_due",
+                (true, false) => "canceled",
+            };
+            if status != "canceled" || self.has(Switch::KeepDeclinedCharges) {
+                let outcome =
+                    json!({"status": status, "origin": "subscription_charge", "subscription_id": id});
+                self.store_transaction(&merged(bill, &outcome), &basket);
+            }
+            refuse_if(status == "canceled", || {
+                bad("subscription_payment_declined", "The payment was declined.")
+            })?;
         } else {
             self.store_inline(&basket);
             for Line { price, product, quantity, .. } in basket.lines {
@@ -76,7 +89,7 @@ impl Call<'_> {
 
     pub fn preview_charge(&mut self, id: &str) -> Outcome<Reply> {
         self.permit("subscription", "read")?;
-        let Charge { subscription, basket, is_immediate } = self.read_charge(id)?;
+        let Charge { subscription, basket, is_immediate, .. } = self.read_charge(id)?;
         let mut outlook = self.outlook(&subscription, if is_immediate { &[] } else { &basket.lines });
         outlook["immediate_transaction"] =
             is_immediate.then(|| self.bill(&subscription, &basket.lines)).into();
@@ -111,7 +124,13 @@ impl Call<'_> {
         })?;
         let too_small = "subscription_update_transaction_balance_less_than_charge_limit";
         self.terms_of(&subscription).check_minimum(&basket.lines, too_small)?;
-        Ok(Charge { subscription, basket, is_immediate: body["effective_from"] == "immediately" })
+        let is_immediate = body["effective_from"] == "immediately";
+        Ok(Charge {
+            subscription,
+            basket,
+            is_immediate,
+            outlives_decline: body["on_payment_failure"] == "apply_change",
+        })
     }
 
     fn check_charge_limits(&self, id: &str) -> Outcome<()> {

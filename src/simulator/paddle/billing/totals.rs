@@ -86,7 +86,7 @@ impl Terms<'_> {
         for line in lines {
             let gross = self.unit_amount(line) * i128::from(line.quantity);
             let off = match text(&self.discount["type"]) {
-                _ if !line.in_totals || !line.is_covered_by(self.discount) => 0,
+                _ if gross < 0 || !line.in_totals || !line.is_covered_by(self.discount) => 0,
                 "percentage" => {
                     let millionths = (amount.min(Decimal::ONE_HUNDRED) * Decimal::from(10_000)).to_i128();
                     divide(gross * millionths.unwrap_or_default(), 1_000_000)

@@ -206,6 +206,11 @@ fn check_collection(body: &Value) -> Outcome<()> {
     refuse_if(ends < starts, || invalid("billing_period.ends_at", "must not be before starts_at"))?;
     for (broken, code, detail) in [
         (
+            starts > Some(chrono::Utc::now()),
+            "billing_period_starts_at_greater_than_now",
+            "The billing period must have begun.",
+        ),
+        (
             is_manual && !given(body, "billing_details"),
             "billing_details_object_required",
             "An invoice needs billing_details.",
