@@ -10,7 +10,7 @@ products:
         description: Starter, monthly
         unit_price: 9.00 USD
         billing_cycle: month
-        trial_period: {interval: day, frequency: 7, requires_payment_method: false}
+        trial_period: 7 days
 
   - external_id: pro
     name: Chartroom Pro

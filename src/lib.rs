@@ -1,4 +1,4 @@
-//! Keeps Paddle and Recurly accounts equal to one catalog of products, prices and discounts.
+//! Keeps the accounts at billing providers equal to one catalog of products, prices and discounts.
 //!
 //! The product is the `catalog-sync` binary, and this library exports only its entry point.
 //! `docs/architecture.md` has the map.

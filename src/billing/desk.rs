@@ -1,13 +1,14 @@
 //! At most once.
 //!
 //! A key is free, in doubt or billed. It goes into the journal, in doubt, before its request goes out, and only
-//! a free key is ever sent. It is freed by a definite refusal or by a person, and never by a look that finds
-//! nothing: lists lag, and a request can land late.
+//! a free key is ever sent anew. It is freed by a definite refusal or by a person, and never by a look that finds
+//! nothing: lists lag, and a request can land late. One in doubt is sent again only where the provider is sure to
+//! know it for the same request.
 
 use std::path::Path;
 use std::time::Duration;
 
-use chrono::{SubsecRound, Utc};
+use chrono::{DateTime, SubsecRound, Utc};
 use secrecy::SecretString;
 use tokio_util::sync::CancellationToken;
 use url::Url;
@@ -16,8 +17,8 @@ use super::answer::{Answer, Doubt, Receipt, Status};
 use super::keys::{Entry, is_same_account};
 use super::order::{Order, Sale};
 use super::synced::Synced;
-use super::trace::{Marker, Trace, timestamp};
-use super::{Bill, Error, paddle, recurly};
+use super::trace::{Marker, Sighting, Trace, timestamp};
+use super::{Bill, Error, Journal, paddle, recurly};
 use crate::catalog::Target;
 use crate::provider::{self, Failure, Login, Providers};
 use crate::shell::{flag, narrowed_to};
@@ -47,16 +48,18 @@ impl Desk<'_> {
         let sender = self.confirm_account().await?;
         let mut receipt = bill.preview().await?;
         if let (Some(wanted), Some(totals)) = (order.currency, receipt.totals)
-            && wanted != totals.total.currency
+            && wanted != totals.total.currency()
         {
-            receipt.notes.push(format!("This is billed in {}, not in {wanted}.", totals.total.currency));
+            receipt.notes.push(format!("This is billed in {}, not in {wanted}.", totals.total.currency()));
         }
         receipt.notes.extend(self.entry(&sender, &order.key).await?.map(|entry| match entry.receipt {
             _ if entry.digest != order.digest() => {
                 "Another order has this key, so a commit would fail.".into()
             }
             Some(_) => "This order has been billed, so a commit would only repeat the result.".into(),
-            None => "This order was sent with an unknown outcome, so a commit would only look for it.".into(),
+            None => {
+                "This order was sent with an unknown outcome, so a commit would only find that out.".into()
+            }
         }));
         Ok(Answer::new(&self.target, &order.key, Status::Preview, receipt))
     }
@@ -86,6 +89,10 @@ impl Desk<'_> {
         };
         if let Some(answer) = self.repeat(order, &entry) {
             return answer;
+        }
+        if let (Trace::Recurly(trace), Some(_)) = (&entry.trace, self.resendable_until(&entry)) {
+            let bill = recurly::Sale::resumed(self.providers.recurly(&login)?, trace.clone());
+            return self.deliver(Box::new(bill), entry, &login).await;
         }
         let answer = self.settle(&entry, &login, EARLIER).await;
         Ok(Answer { is_repeat: answer.doubt.is_none(), ..answer })
@@ -131,13 +138,13 @@ impl Desk<'_> {
             let message = "it was sent with another API key, and the provider does not say which account this one opens";
             return Err(unseen(provider::Error::new(Failure::Forbidden, message).into()));
         }
-        if let (Trace::Paddle(trace), true) = (&entry.trace, look_first) {
-            let found =
-                paddle::find(&self.providers.paddle(&login)?, trace, entry.sent_at, Duration::ZERO).await;
-            if let Some(receipt) = found.map_err(|error| unseen(error.into()))? {
-                self.state.finish_order(&entry, &receipt).await?;
-                return Err(billed_already(key, &receipt));
-            }
+        if look_first
+            && entry.trace.can_prove()
+            && let Sighting::Billed(receipt) =
+                self.look(&entry, &login, Duration::ZERO).await.map_err(|it| unseen(it.into()))?
+        {
+            self.state.finish_order(&entry, &receipt).await?;
+            return Err(billed_already(key, &receipt));
         }
         self.state.free_order(&entry).await?;
         Ok(Answer::new(&self.target, key, Status::NotBilled, Receipt::default()))
@@ -179,10 +186,29 @@ impl Desk<'_> {
         let (key, digest, sent_at) = (order.key.clone(), order.digest(), Utc::now().trunc_subsecs(3));
         let entry = Entry { key, sender, digest, trace: bill.trace(), sent_at, receipt: None };
         self.state.open_order(&entry).await?;
-        match bill.send().await {
+        self.deliver(bill, entry, login).await
+    }
+
+    /// The provider knows a request again only if the same API key sends it.
+    fn resendable_until(&self, entry: &Entry) -> Option<DateTime<Utc>> {
+        let Trace::Recurly(trace) = &entry.trace else { return None };
+        recurly::resendable_until(trace, entry.sent_at)
+            .filter(|_| entry.sender.key_digest == self.sender().key_digest)
+    }
+
+    /// Sends an order that the journal has in doubt, and records what comes of it.
+    async fn deliver(
+        &self,
+        mut bill: Box<dyn Bill>,
+        entry: Entry,
+        login: &Login<'_>,
+    ) -> Result<Answer, Error> {
+        let result = bill.send(&Journal { state: self.state, entry: &entry }).await;
+        let entry = Entry { trace: bill.trace(), ..entry };
+        match result {
             Ok(receipt) => {
                 let answer = self.billed(&entry, receipt).await;
-                Ok(match bill.follow_up(sent_at, self.settle).await {
+                Ok(match bill.follow_up(entry.sent_at, self.settle).await {
                     Some(fuller) => self.billed(&entry, fuller).await,
                     None => answer,
                 })
@@ -202,7 +228,8 @@ impl Desk<'_> {
     async fn translate(&self, order: &Order, login: &Login<'_>) -> Result<Box<dyn Bill>, Error> {
         let records = &self.state.records(&self.target).await?;
         let (target, providers) = (&self.target, self.providers);
-        let marker = Marker { owner: self.owner.into(), key: order.key.clone() };
+        let marker =
+            Marker { owner: self.owner.into(), key: order.key.clone(), attempt: Some(uuid::Uuid::new_v4()) };
         Ok(match &order.sale {
             Sale::Transaction(sale) => {
                 let bodies =
@@ -214,42 +241,36 @@ impl Desk<'_> {
                 Box::new(bodies.on(providers.paddle(login)?))
             }
             Sale::Account(sale) => {
-                let charges = Synced::check(target, records, |it| recurly::charges(order, sale, it))?;
-                Box::new(charges.on(providers.recurly(login)?))
+                let bodies = Synced::check(target, records, |it| recurly::bodies(order, sale, it))?;
+                Box::new(bodies.on(providers.recurly(login)?))
             }
         })
     }
 
     /// Looks for an order in doubt. It never sends one.
     async fn settle(&self, entry: &Entry, login: &Login<'_>, cause: &str) -> Answer {
-        let finding = match self.look(entry, login).await {
-            Ok(Ok(receipt)) => return self.billed(entry, receipt).await,
-            Ok(Err(finding)) => finding,
+        let finding = match self.look(entry, login, self.settle).await {
+            Ok(Sighting::Billed(receipt)) => return self.billed(entry, *receipt).await,
+            Ok(Sighting::Unproven(finding)) => finding,
             Err(error) => format!("Looking for it failed: {error}"),
         };
         self.in_doubt(entry, format!("{cause}. {finding}"))
     }
 
-    /// The receipt, or else what was seen instead.
     async fn look(
         &self,
         entry: &Entry,
         login: &Login<'_>,
-    ) -> Result<Result<Receipt, String>, provider::Error> {
-        Ok(match &entry.trace {
-            Trace::Paddle(trace) if trace.marker.is_none() => {
-                Err("A charge of catalog prices alone has no room for a marker".into())
-            }
+        patience: Duration,
+    ) -> Result<Sighting, provider::Error> {
+        match &entry.trace {
             Trace::Paddle(trace) => {
-                let found =
-                    paddle::find(&self.providers.paddle(login)?, trace, entry.sent_at, self.settle).await?;
-                found.ok_or_else(|| "Its marker has not shown up, but Paddle's lists can lag".into())
+                paddle::find(&self.providers.paddle(login)?, trace, entry.sent_at, patience).await
             }
-            Trace::Recurly { account_code } => {
-                Err(recurly::recent_charges(&self.providers.recurly(login)?, account_code, entry.sent_at)
-                    .await?)
+            Trace::Recurly(trace) => {
+                recurly::find(&self.providers.recurly(login)?, trace, entry.sent_at).await
             }
-        })
+        }
     }
 
     /// The customer has been billed, which the caller must learn even if the state cannot.
@@ -263,7 +284,14 @@ impl Desk<'_> {
     fn in_doubt(&self, entry: &Entry, cause: String) -> Answer {
         let mut answer = Answer::new(&self.target, &entry.key, Status::Unknown, Receipt::default());
         answer.doubt = Some(Doubt {
-            error: format!("it is unknown whether the order was billed, so it is not sent again: {cause}"),
+            error: match self.resendable_until(entry).map(timestamp) {
+                Some(end) => format!(
+                    "it is unknown whether the order was billed: {cause}. A commit before {end} finds out, and cannot bill it twice"
+                ),
+                None => {
+                    format!("it is unknown whether the order was billed, so it is not sent again: {cause}")
+                }
+            },
             check: entry.trace.check(entry.sent_at),
             if_billed: self.command("mark-billed", &entry.key),
             if_not_billed: self.command("mark-not-billed", &entry.key),

@@ -40,6 +40,12 @@ pub enum Error {
     Lock(#[from] state::LockError),
 }
 
+/// The place of one order in the state.
+struct Journal<'a> {
+    state: &'a state::State,
+    entry: &'a state::orders::Entry<trace::Trace, Receipt>,
+}
+
 /// An order in one provider's terms, with the account that it is for.
 #[async_trait]
 trait Bill: Send + Sync {
@@ -52,8 +58,8 @@ trait Bill: Send + Sync {
         Ok(None)
     }
 
-    /// An error says whether anything may have been stored.
-    async fn send(&self) -> Result<Receipt, provider::Error>;
+    /// An error says whether anything may have been stored. A trace that changes goes into the journal first.
+    async fn send(&mut self, journal: &Journal<'_>) -> Result<Receipt, provider::Error>;
 
     /// A fuller receipt for a bill that has been sent, where the reply tells too little.
     async fn follow_up(&self, _sent_at: DateTime<Utc>, _patience: Duration) -> Option<Receipt> {

@@ -109,13 +109,18 @@ pub(super) struct Charge {
     pub terms: ChargeTerms,
 }
 
-/// One-time charges on a Recurly account.
+/// Charges and new subscriptions on a Recurly account.
 #[derive(Serialize)]
 pub(super) struct AccountCharge {
     pub account_code: String,
     pub items: Vec<AccountItem>,
-    /// Without it, the charges wait for the account's next invoice.
+    /// Without it, one-time charges wait for the account's next invoice.
     pub invoice: Option<Invoice>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub discount: Option<Named>,
+    /// Recurly's own, for coupons that the catalog does not have.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub coupon_codes: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -123,6 +128,35 @@ pub(super) struct AccountItem {
     pub item: Named,
     pub quantity: u32,
     pub unit_price: Option<Money>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub add_ons: Vec<AddOn>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub revenue: Option<Revenue>,
+}
+
+/// Something on a new subscription besides its plan.
+#[derive(Serialize)]
+pub(super) struct AddOn {
+    /// A product, or the code of an add-on that has no item.
+    pub item: Named,
+    pub quantity: u32,
+    pub unit_price: Option<Money>,
+    /// Unless it is given, the plan's own add-on comes before the bare item.
+    pub source: Option<AddOnSource>,
+}
+
+named_enum! {
+    pub(super) enum AddOnSource { PlanAddOn = "plan_add_on", Item = "item" }
+}
+
+named_enum! {
+    pub(super) enum Schedule {
+        Never = "never",
+        Evenly = "evenly",
+        AtRangeStart = "at_range_start",
+        AtRangeEnd = "at_range_end",
+        AtInvoice = "at_invoice",
+    }
 }
 
 named_enum! {
@@ -171,6 +205,7 @@ body_parts! {
         ; optional recur: bool, maximum_recurring_intervals: u32, custom_data: CustomData
     }
     ChargeTerms { effective_from: EffectiveFrom; optional on_payment_failure: OnPaymentFailure }
+    Revenue { ; optional revenue_schedule_type: Schedule, start_date: DateTime<Utc>, end_date: DateTime<Utc> }
     Invoice { collection_method: CollectionMode; optional po_number: String, net_terms: u32 }
 }
 

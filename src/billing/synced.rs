@@ -41,6 +41,11 @@ impl<'a> Synced<'a> {
         None
     }
 
+    /// The values of an object that is on sale, with no complaint if there is none.
+    pub fn on_sale(&self, key: &Key) -> Option<Fields> {
+        Some(self.records.get(key).filter(|it| it.active)?.applied.as_ref()?.content()?.fields)
+    }
+
     pub fn find(&self, named: &Named) -> Option<Object> {
         let Named { kinds, external_id, place } = named;
         let known = kinds.iter().filter_map(|&kind| self.records.get_key_value(&Key::new(kind, external_id)));
@@ -76,12 +81,7 @@ impl<'a> Synced<'a> {
 
     fn is_paddle_id(&self, named: &Named) -> bool {
         let has_prefix = |kind: &Kind| {
-            let prefix = match kind {
-                Kind::Product => "pro_",
-                Kind::Discount => "dsc_",
-                _ => "pri_",
-            };
-            let tail = named.external_id.as_str().strip_prefix(prefix);
+            let tail = named.external_id.as_str().strip_prefix(crate::provider::paddle::id_prefix(*kind));
             tail.is_some_and(|tail| tail.len() == 26 && tail.bytes().all(|byte| byte.is_ascii_alphanumeric()))
         };
         self.target.provider == ProviderName::Paddle && named.kinds.iter().any(has_prefix)

@@ -1,26 +1,49 @@
-//! Where a sent order shows at the provider, and how to wait for it there.
-
-use std::time::Duration;
+//! Where a sent order shows at the provider.
 
 use chrono::{DateTime, SecondsFormat, TimeDelta, Utc};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
-use tokio::time::Instant;
+use uuid::Uuid;
 
-use crate::provider::http::Session;
-use crate::provider::{Error, Failure};
+use super::answer::Receipt;
 
 /// How far the provider's clock may be behind ours.
 const CLOCK_SKEW: TimeDelta = TimeDelta::hours(1);
-const FIRST_PAUSE: Duration = Duration::from_millis(250);
-const LONGEST_PAUSE: Duration = Duration::from_secs(8);
 
 /// Stored with the key, so that looking needs neither the order nor the catalog.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Trace {
     Paddle(PaddleTrace),
-    Recurly { account_code: String },
+    Recurly(RecurlyTrace),
+}
+
+/// What a look for an order in doubt has shown.
+pub(super) enum Sighting {
+    Billed(Box<Receipt>),
+    /// What was seen instead of proof.
+    Unproven(String),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct RecurlyTrace {
+    pub account_code: String,
+    /// Absent once sending it again could tell nothing new.
+    #[serde(default)]
+    pub dispatch: Option<Dispatch>,
+    /// The transaction of a payment whose outcome Recurly did not know.
+    #[serde(default)]
+    pub payment: Option<String>,
+}
+
+/// An order's requests, whole, so that they can go again just as they went.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Dispatch {
+    pub currency: String,
+    /// One purchase, or else a pending charge for each call.
+    pub is_purchase: bool,
+    /// Each body with its idempotency key.
+    pub calls: Vec<(Uuid, Json)>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -28,6 +51,9 @@ pub(super) struct PaddleTrace {
     /// Absent if the request had no room for one.
     pub marker: Option<Marker>,
     pub landing: Landing,
+    /// Whether a charge stands even if its payment fails.
+    #[serde(default)]
+    pub outlives_decline: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -42,6 +68,9 @@ pub(super) enum Landing {
 pub(super) struct Marker {
     pub owner: String,
     pub key: String,
+    /// A key that was freed is used again, so this tells one sending from another. Older journals lack it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub attempt: Option<Uuid>,
 }
 
 impl Marker {
@@ -59,10 +88,18 @@ impl Marker {
 }
 
 impl Trace {
+    /// Whether a look could show that it was billed.
+    pub fn can_prove(&self) -> bool {
+        match self {
+            Self::Paddle(trace) => trace.marker.is_some(),
+            Self::Recurly(trace) => trace.payment.is_some(),
+        }
+    }
+
     /// What a person should look for.
     pub fn check(&self, sent_at: DateTime<Utc>) -> String {
         let place = match self {
-            Self::Recurly { account_code } => {
+            Self::Recurly(RecurlyTrace { account_code, .. }) => {
                 format!("In Recurly, check the charges and invoices of the account `{account_code}`")
             }
             Self::Paddle(PaddleTrace { landing, .. }) => match landing {
@@ -86,24 +123,6 @@ pub(super) fn timestamp(time: DateTime<Utc>) -> String {
 /// The earliest time that the provider can have given to what was sent then.
 pub(super) fn earliest(sent_at: DateTime<Utc>) -> String {
     timestamp(sent_at - CLOCK_SKEW)
-}
-
-/// Looks until something is found, or a look that began after `patience` has failed to.
-pub(super) async fn keep_looking<T, Look: Future<Output = Result<Option<T>, Error>>>(
-    session: &Session,
-    patience: Duration,
-    look: impl Fn() -> Look,
-) -> Result<Option<T>, Error> {
-    let (deadline, mut pause) = (Instant::now() + patience, FIRST_PAUSE);
-    loop {
-        let is_last = Instant::now() >= deadline;
-        match look().await {
-            Ok(None) | Err(Error { failure: Failure::Unknown | Failure::NotSent, .. }) if !is_last => {}
-            outcome => return outcome,
-        }
-        session.rest_until((Instant::now() + pause).min(deadline)).await;
-        pause = (pause * 2).min(LONGEST_PAUSE);
-    }
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use serde_json::{Map, Number, Value};
 
 use super::Kind;
 
-/// The user's own JSON object, never empty: Paddle treats `{}` as null.
+/// The user's own JSON object, never empty, since `{}` is stored as null.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct CustomData(Map<String, Value>);

@@ -1,15 +1,15 @@
 use chrono::{DateTime, Utc};
 
-use super::{CustomData, ExternalId, Key, Money, Percent, Status, Visibility, named_enum, recurly};
+use super::{CustomData, ExternalId, Key, Money, Percent, Span, Status, Visibility, named_enum, recurly};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Discount {
     pub description: String,
     pub amount: DiscountAmount,
     pub enabled_for_checkout: bool,
-    /// `None` leaves the code to Paddle, which invents one.
+    /// `None` leaves the code to the provider, which may invent one.
     pub code: Option<String>,
-    /// Paddle's `mode`.
+    /// Written as `mode`.
     pub visibility: Visibility,
     pub recur: bool,
     pub maximum_recurring_intervals: Option<u32>,
@@ -28,6 +28,8 @@ pub enum DiscountAmount {
     Percentage(Percent),
     Flat(Money),
     FlatPerSeat(Money),
+    /// In place of the price's own trial.
+    FreeTrial(Span),
 }
 
 impl DiscountAmount {
@@ -36,12 +38,13 @@ impl DiscountAmount {
             Self::Percentage(_) => DiscountType::Percentage,
             Self::Flat(_) => DiscountType::Flat,
             Self::FlatPerSeat(_) => DiscountType::FlatPerSeat,
+            Self::FreeTrial(_) => DiscountType::FreeTrial,
         }
     }
 }
 
 named_enum! {
-    pub enum DiscountType { Percentage = "percentage", Flat = "flat", FlatPerSeat = "flat_per_seat" }
+    pub enum DiscountType { Percentage = "percentage", Flat = "flat", FlatPerSeat = "flat_per_seat", FreeTrial = "free_trial" }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -8,16 +8,20 @@ mod names;
 mod period;
 mod price;
 mod product;
+mod rate;
 pub mod recurly;
+mod requirements;
 
 pub use custom_data::CustomData;
 pub use discount::{Discount, DiscountAmount, DiscountGroup, DiscountType};
 pub use money::{Currency, Money, MoneyError, Percent};
 pub(crate) use names::named_enum;
 pub use names::{Environment, ExternalId, Key, Kind, PerEnvironment, ProviderName, Selection, Target};
-pub use period::{Interval, Period};
+pub use period::{Interval, Period, Span};
 pub use price::{Country, CountryPrices, Price, Quantity, TaxMode, Trial};
 pub use product::{Product, TaxCategory};
+pub use rate::{Rate, Tier};
+pub use requirements::{Objection, Requirements, Subject, UniqueName};
 
 /// One seller's validated catalog: ids are unique and every reference resolves.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -34,7 +38,7 @@ pub struct Entry<T> {
     pub external_id: ExternalId,
     /// A price's scope is never wider than its product's.
     pub only: Scope,
-    /// The Paddle id of an existing object that is this one.
+    /// The provider's id of an existing object that is this one.
     pub adopt: PerEnvironment<Option<Box<str>>>,
     /// The ids that it had before. No other object has or had one of them.
     pub renamed_from: Box<[ExternalId]>,
@@ -91,6 +95,6 @@ named_enum! {
 }
 
 named_enum! {
-    /// Paddle leaves `custom` objects out of its dashboard and its default lists.
+    /// `custom` objects are left out of the dashboard and of default lists.
     pub enum Visibility { Standard = "standard", Custom = "custom" }
 }

@@ -21,6 +21,8 @@ pub enum MoneyError {
          write a whole number (2900 is 29.00 USD), or the short form `29.00 USD`"
     )]
     PointInMinorUnits(String),
+    #[error("`{0}` has more than nine decimals; round it yourself")]
+    TooFine(String),
     #[error("`{0}` is too large for an amount")]
     TooLarge(String),
     #[error("`{0}` is not a percentage; write a number from 0.01 to 100")]
@@ -35,7 +37,7 @@ impl Currency {
         str::from_utf8(&self.0).unwrap_or("???")
     }
 
-    /// Digits after the decimal point, by ISO 4217, with which Paddle agrees.
+    /// Digits after the decimal point, by ISO 4217.
     pub fn exponent(self) -> u32 {
         self.iso_exponent().unwrap_or(2)
     }
@@ -116,7 +118,7 @@ impl Money {
 }
 
 /// The digits on each side of the point. No sign, exponent or separator passes.
-fn split_decimal(text: &str) -> Option<(&str, &str)> {
+pub(super) fn split_decimal(text: &str) -> Option<(&str, &str)> {
     let digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
     match text.split_once('.') {
         Some((whole, fraction)) => (digits(whole) && digits(fraction)).then_some((whole, fraction)),
@@ -124,18 +126,24 @@ fn split_decimal(text: &str) -> Option<(&str, &str)> {
     }
 }
 
+/// The two words of `29.00 USD` or `USD 29.00`.
+pub(super) fn amount_and_currency(text: &str) -> Result<(&str, Currency), MoneyError> {
+    let mut words = text.split_whitespace();
+    let (Some(first), Some(second), None) = (words.next(), words.next(), words.next()) else {
+        return Err(MoneyError::Shape(text.into()));
+    };
+    match first.parse() {
+        Ok(currency) => Ok((second, currency)),
+        Err(_) => Ok((first, second.parse()?)),
+    }
+}
+
 impl FromStr for Money {
     type Err = MoneyError;
 
     fn from_str(text: &str) -> Result<Self, MoneyError> {
-        let mut words = text.split_whitespace();
-        let (Some(first), Some(second), None) = (words.next(), words.next(), words.next()) else {
-            return Err(MoneyError::Shape(text.into()));
-        };
-        match first.parse() {
-            Ok(currency) => Self::from_major(second, currency),
-            Err(_) => Self::from_major(first, second.parse()?),
-        }
+        let (amount, currency) = amount_and_currency(text)?;
+        Self::from_major(amount, currency)
     }
 }
 

@@ -58,7 +58,7 @@ named_enum! {
     pub enum Kind {
         Product = "product",
         Price = "price",
-        /// A product sold with a plan. Recurly only.
+        /// Something sold with a recurring price, on its cycle.
         AddOn = "add_on",
         DiscountGroup = "discount_group",
         Discount = "discount",

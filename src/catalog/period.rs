@@ -56,3 +56,35 @@ impl fmt::Display for Period {
         write!(f, "{} {}{plural}", self.frequency, self.interval)
     }
 }
+
+/// How long a discount or a free trial lasts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Span {
+    Time(Period),
+    BillingPeriods(u32),
+}
+
+impl FromStr for Span {
+    type Err = String;
+
+    /// Takes a period, `billing period` and `2 billing periods`.
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.trim_end_matches('s').strip_suffix("billing period").map(str::trim) {
+            Some("") => Ok(Self::BillingPeriods(1)),
+            Some(count) => {
+                count.parse().map(Self::BillingPeriods).map_err(|_| format!("`{count}` is not a count"))
+            }
+            None => text.parse().map(Self::Time),
+        }
+    }
+}
+
+impl fmt::Display for Span {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Time(period) => period.fmt(f),
+            Self::BillingPeriods(1) => f.write_str("1 billing period"),
+            Self::BillingPeriods(count) => write!(f, "{count} billing periods"),
+        }
+    }
+}

@@ -18,7 +18,7 @@ pub struct Price {
     pub trial_period: Option<Box<Trial>>,
     pub tax_mode: TaxMode,
     pub quantity: Quantity,
-    /// Paddle's `type`.
+    /// Written as `type`.
     pub visibility: Visibility,
     pub custom_data: Option<CustomData>,
     /// The price's own status. An archived product archives it too.
@@ -86,14 +86,27 @@ impl CountryPrices {
 
     /// Countries that pay the same, ordered by their first country.
     pub fn grouped(&self) -> Vec<(Vec<Country>, Money)> {
+        self.grouped_with(Self::NONE)
+    }
+
+    /// Countries that pay the same both here and in `other`, so that two lists can be grouped alike.
+    pub fn grouped_with(&self, other: &Self) -> Vec<(Vec<Country>, Money)> {
         let mut groups: Vec<(Vec<Country>, Money)> = Vec::new();
         for (&country, &price) in &self.0 {
-            match groups.iter_mut().find(|(_, shared)| *shared == price) {
+            let is_alike = |first: &Country| other.0.get(first) == other.0.get(&country);
+            match groups.iter_mut().find(|(countries, shared)| *shared == price && is_alike(&countries[0])) {
                 Some((countries, _)) => countries.push(country),
                 None => groups.push((vec![country], price)),
             }
         }
         groups
+    }
+
+    /// Where it has a price, and in what: `DE in EUR, GB in GBP`.
+    pub fn markets(&self) -> String {
+        let each =
+            self.0.iter().map(|(country, price)| format!("{} in {}", country.as_str(), price.currency));
+        each.reduce(|all, next| format!("{all}, {next}")).unwrap_or("none".into())
     }
 }
 
@@ -106,7 +119,7 @@ impl fmt::Display for CountryPrices {
     }
 }
 
-/// Two letters, upper case. Whether Paddle sells there is validation's concern.
+/// Two letters, upper case. Whether a provider sells there is for its requirements to say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub struct Country([u8; 2]);

@@ -4,10 +4,10 @@ use super::{CustomData, Status, Visibility, named_enum, recurly};
 pub struct Product {
     pub name: String,
     pub tax_category: TaxCategory,
-    /// Never empty, like every optional text in the model: Paddle treats `""` as null.
+    /// Never blank, like every optional text in the model: providers treat `""` as null.
     pub description: Option<String>,
     pub image_url: Option<String>,
-    /// Paddle's `type`.
+    /// Written as `type`.
     pub visibility: Visibility,
     pub custom_data: Option<CustomData>,
     pub status: Status,

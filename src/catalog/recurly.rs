@@ -2,9 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
-use super::{ExternalId, Money, named_enum};
+use super::{ExternalId, Money, Percent, Period, Rate, Tier, named_enum};
 
 /// On a product.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -29,10 +27,20 @@ pub struct Plan {
     pub bookkeeping: Bookkeeping,
     pub setup_fees: Vec<Money>,
     pub setup_fee_accounting_code: Option<String>,
+    pub setup_fee_revenue_schedule_type: Option<RevenueSchedule>,
     pub total_billing_cycles: Option<u32>,
     pub auto_renew: Option<bool>,
     pub allow_any_item_on_subscriptions: Option<bool>,
+    pub hosted_pages: HostedPages,
     pub add_ons: Vec<AddOn>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct HostedPages {
+    pub success_url: Option<String>,
+    pub cancel_url: Option<String>,
+    pub bypass_confirmation: Option<bool>,
+    pub display_quantity: Option<bool>,
 }
 
 /// On a discount.
@@ -41,13 +49,23 @@ pub struct Coupon {
     pub code: Option<String>,
     /// A flat discount's amount in further currencies.
     pub currencies: Vec<Money>,
+    /// How long it lasts from its redemption. This replaces `recur`.
+    pub duration: Option<Period>,
+    pub redemption_resource: Option<RedemptionResource>,
+    pub applies_to_all_plans: Option<bool>,
+    pub applies_to_all_items: Option<bool>,
     pub applies_to_non_plan_charges: Option<bool>,
     pub max_redemptions_per_account: Option<u32>,
     pub hosted_description: Option<String>,
     pub invoice_description: Option<String>,
 }
 
-/// Accounting and tax fields that items and plans share. In files they sit directly in the block.
+named_enum! {
+    /// What a coupon is redeemed on, and so which charges it reaches.
+    pub enum RedemptionResource { Account = "account", Subscription = "subscription" }
+}
+
+/// Accounting and tax fields that items, plans and add-ons share. In files they sit directly in the block.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Bookkeeping {
     pub accounting_code: Option<String>,
@@ -72,28 +90,72 @@ named_enum! {
     }
 }
 
-/// A product sold with a plan, on the plan's cycle.
+/// Something sold with a plan, on the plan's cycle.
 #[derive(Clone, Debug, PartialEq)]
 pub struct AddOn {
-    /// The product's external id.
-    pub item: ExternalId,
+    pub goods: Goods,
     pub tier_type: TierType,
-    /// For `flat` pricing. Empty takes the item's default prices.
-    pub currencies: Vec<Money>,
+    /// For `flat` pricing. Empty takes the item's default prices. Only usage is priced finer than money.
+    pub currencies: Vec<Rate>,
     /// For the other tier types, in rising order.
-    pub tiers: Vec<Tier>,
+    pub tiers: Vec<Tier<Rate>>,
     pub default_quantity: Option<u32>,
     pub display_quantity: Option<bool>,
     pub optional: Option<bool>,
 }
 
-named_enum! {
-    pub enum TierType { Flat = "flat", Tiered = "tiered", Volume = "volume", Stairstep = "stairstep" }
+impl AddOn {
+    /// What tells it from the plan's other add-ons.
+    pub fn name(&self) -> &str {
+        match &self.goods {
+            Goods::Item(product) => product.as_str(),
+            Goods::Own(own) => &own.code,
+        }
+    }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Tier {
-    /// The last tier has none.
-    pub ending_quantity: Option<u32>,
-    pub currencies: Vec<Money>,
+#[derive(Clone, Debug, PartialEq)]
+pub enum Goods {
+    /// The product's external id.
+    Item(ExternalId),
+    Own(Box<OwnGoods>),
+}
+
+/// What an add-on without an item has to say for itself.
+#[derive(Clone, Debug, PartialEq)]
+pub struct OwnGoods {
+    pub code: String,
+    pub name: String,
+    /// Without `tax_exempt` and `custom_fields`.
+    pub bookkeeping: Bookkeeping,
+    pub usage: Option<Usage>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Usage {
+    pub measured_unit: MeasuredUnit,
+    /// A share of the money that is logged, in place of a price for each unit.
+    pub percentage: Option<Percent>,
+    pub calculation_type: Option<UsageCalculation>,
+    pub timeframe: Option<UsageTimeframe>,
+}
+
+/// The site's own, and known by its name. The rest is for making one that the site lacks.
+#[derive(Clone, Debug, PartialEq)]
+pub struct MeasuredUnit {
+    pub name: String,
+    pub display_name: Option<String>,
+    pub description: Option<String>,
+}
+
+named_enum! {
+    pub enum UsageCalculation { Cumulative = "cumulative", LastInPeriod = "last_in_period" }
+}
+
+named_enum! {
+    pub enum UsageTimeframe { BillingPeriod = "billing_period", SubscriptionTerm = "subscription_term" }
+}
+
+named_enum! {
+    pub enum TierType { Flat = "flat", Tiered = "tiered", Volume = "volume", Stairstep = "stairstep" }
 }

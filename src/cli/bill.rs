@@ -103,7 +103,14 @@ fn text(Answer { key, target, status, receipt, .. }: &Answer) -> String {
         Status::Unknown => format!("The outcome of {key} in {target} is unknown."),
         Status::NotBilled => format!("Recorded {key} as not billed in {target}. It can be committed again."),
     };
-    let facts = [("Id", id), ("State", state), ("Invoice", invoice_number), ("Checkout", checkout_url)];
+    let subscriptions = Some(receipt.subscription_ids.join(", ")).filter(|it| !it.is_empty());
+    let facts = [
+        ("Id", id),
+        ("Subscription", &subscriptions),
+        ("State", state),
+        ("Invoice", invoice_number),
+        ("Checkout", checkout_url),
+    ];
     let facts = facts.into_iter().filter_map(|(label, fact)| Some(format!("{label}: {}", fact.as_ref()?)));
     let mut text = format!("{}\n{}", printable(&headline), lines(receipt));
     for line in facts.chain(notes.iter().cloned()) {

@@ -88,9 +88,6 @@ where
     PossibleValuesParser::new(all.iter().map(|&it| name(it))).try_map(|text| text.parse::<T>())
 }
 
-const NO_ACCOUNT: &str = "there is no account to work on. Set PADDLE_SANDBOX_API_KEY (or PADDLE_LIVE_API_KEY), \
-                          or give a seller an `api_key` in catalog-sync.toml, which `catalog-sync init` writes";
-
 impl Narrowing {
     pub fn scope(&self) -> Scope {
         Scope { provider: self.provider, environment: self.environment }
@@ -133,7 +130,7 @@ impl Narrowing {
             (true, false) if roster.database.is_some() => {
                 Err("no seller in the source database has an API key".into())
             }
-            (true, false) => Err(NO_ACCOUNT.into()),
+            (true, false) => Err(crate::settings::NO_ACCOUNT.into()),
         }
     }
 

@@ -23,10 +23,9 @@ pub async fn run(context: &Context) -> Result {
     let folder = tempfile::tempdir()?;
     std::fs::write(folder.path().join("catalog.yaml"), CATALOG)?;
     let (sandbox, live) = (simulator::spawn().await?, simulator::spawn().await?);
-    let settings = format!(
-        r#"paddle = {{ sandbox.url = "http://{sandbox}", live.url = "http://{live}" }}
-           sellers = [{{ id = "chartroom", paddle = {{ sandbox.api_key = "pdl_sdbx_demo", live.api_key = "{LIVE_KEY}" }} }}]"#
-    );
+    let settings = include_str!("../../config/demo.toml")
+        .replace("{sandbox}", &sandbox.to_string())
+        .replace("{live}", &live.to_string());
     // No override from the environment may point this at a real account or state.
     let settings =
         Settings::from_text(&settings, &folder.path().join(settings::DEFAULT_FILE), Overrides::None)?;
@@ -57,7 +56,7 @@ pub async fn run(context: &Context) -> Result {
 
     step(
         &engine,
-        "3. Someone edits a live price in Paddle's dashboard. plan shows the drift",
+        "3. Someone edits a live price in the dashboard. plan shows the drift",
         Mode::Plan,
         Standing::Drifted,
     )

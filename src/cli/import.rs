@@ -5,6 +5,7 @@ use super::progress::showing_progress;
 use super::{Exit, Result, output};
 use crate::provider::http::Control;
 use crate::report::counted;
+use crate::shell::printable;
 use crate::state::Absent;
 use crate::sync;
 
@@ -33,7 +34,7 @@ impl Import {
             Some(path) => output::create_file(path, &yaml)?,
             None => output::print(&yaml)?,
         }
-        notes.iter().for_each(|note| output::warning(note));
+        notes.iter().for_each(|note| output::warning(&printable(&note.to_string())));
         let counts = [
             (catalog.products.len(), "product"),
             (catalog.prices.len(), "price"),

@@ -34,10 +34,10 @@ impl Init {
                 if path.exists() { "Kept" } else { output::create_file(&path, &text).map(|()| "Wrote")? };
             output::print(&format!("{verb} {}\n", path.display()))?;
         }
-        output::print(
-            "\nNext:\n  1. Edit catalog.yaml.\n  2. export PADDLE_SANDBOX_API_KEY=pdl_sdbx_apikey_…\n  \
-             3. catalog-sync doctor, then plan, then apply\n",
-        )?;
+        output::print(&format!(
+            "\nNext:\n  1. Edit catalog.yaml.\n  2. export {}=…\n  3. catalog-sync doctor, then plan, then apply\n",
+            settings::FIRST_KEY_VARIABLE
+        ))?;
         Ok(Exit::Done)
     }
 }

@@ -74,7 +74,7 @@ enum Command {
     Rebind(records::Rebind),
     /// Copy the SQLite state into an empty PostgreSQL database
     CopyState(records::CopyState),
-    /// Serve stand-ins for Paddle and Recurly on loopback
+    /// Serve stand-ins for the providers on loopback
     Simulate(simulator::Options),
     /// Print a JSON Schema for editors
     Schema(init::Schema),

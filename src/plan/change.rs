@@ -72,6 +72,8 @@ pub struct Replacement {
     pub differences: Vec<FieldChange>,
     /// Those of the new one.
     pub fields: Vec<FieldChange>,
+    /// Those that keep the old one's value against the catalog's, by the policy.
+    pub(super) ignored: FieldSet,
 }
 
 #[derive(Clone, Debug)]

@@ -16,6 +16,16 @@ pub trait Rules: Sync {
 
     fn edit(&self, kind: Kind, field: Field) -> Edit;
 
+    /// Whether a replacement with the fields `new` can keep this one of `old`, which the catalog leaves open.
+    fn can_carry(&self, _field: Field, _old: &Fields, _new: &Fields) -> bool {
+        true
+    }
+
+    /// What to do when a new object does not get the value that it was sent for this field.
+    fn remedy(&self, _field: Field) -> &'static str {
+        "check it by hand"
+    }
+
     /// The field whose text, ignoring case, no two objects of this kind may share.
     fn unique_field(&self, kind: Kind) -> Option<Field>;
 
@@ -79,11 +89,11 @@ impl FieldChange {
         fields.iter().map(|(field, value)| Self { field, from: None, to: Some(value.clone()) }).collect()
     }
 
-    pub fn describe_as_kept(&self) -> String {
+    pub fn describe_as_kept(&self, rules: &dyn Rules) -> String {
         let show =
             |value: &Option<Value>| value.as_ref().map_or("nothing".into(), |value| format!("`{value}`"));
         let (field, sent, kept) = (self.field, show(&self.to), show(&self.from));
-        format!("the provider was sent {sent} for {field} but keeps {kept}; check it by hand")
+        format!("the provider was sent {sent} for {field} but keeps {kept}; {}", rules.remedy(field))
     }
 }
 

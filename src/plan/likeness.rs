@@ -158,7 +158,7 @@ fn shared_clues(kind: Kind, fields: &Fields) -> Vec<Clue> {
                 add(words, &[Product, UnitPrice], "", Alike);
             }
         }
-        // Paddle invents a code where none is given, so a code tells little against a discount without one.
+        // A provider may invent a code where none is given, so a code tells little against a discount without one.
         Kind::Discount => {
             add(Description, &[Amount], "", if fields.get(Code).is_some() { Hint } else { Alike })
         }

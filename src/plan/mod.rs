@@ -24,6 +24,7 @@ mod policy;
 mod reconcile;
 mod record;
 mod references;
+mod replacement;
 mod reply;
 mod result;
 mod risk;

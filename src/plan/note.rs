@@ -1,5 +1,6 @@
 //! What a plan has to say besides its changes.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -38,12 +39,33 @@ impl Note {
     /// Of an object that has no external id.
     pub fn about_stranger(note_type: NoteType, remote: &Remote, message: impl fmt::Display) -> Self {
         let (kind, id) = (Some(remote.kind), Some(remote.id.clone()));
-        Self { note_type, kind, external_id: None, id, message: format!("\"{}\" {message}", remote.label()) }
+        Self { note_type, kind, external_id: None, id, message: format!("{} {message}", remote.describe()) }
     }
 
     /// From an import.
     pub fn left_out(remote: &Remote, reason: impl fmt::Display) -> Self {
         Self::about_stranger(NoteType::Warning, remote, format_args!("is left out: {reason}"))
+    }
+
+    /// One for each field that these objects have and we do not manage. It names at most `most` of the objects.
+    pub fn about_unmanaged_fields<'a>(objects: impl Iterator<Item = &'a Remote>, most: usize) -> Vec<Self> {
+        let mut holders = BTreeMap::<_, Vec<_>>::new();
+        for remote in objects {
+            remote
+                .unmanaged
+                .iter()
+                .for_each(|field| holders.entry((remote.kind, field)).or_default().push(remote));
+        }
+        let note = |((kind, field), holders): ((Kind, &String), Vec<&Remote>)| {
+            let named = holders.iter().take(most).map(|it| format!("{} ({})", it.describe(), it.id));
+            let more = (holders.len() > most).then(|| format!("{} more", holders.len() - most));
+            let message = format!(
+                "catalog-sync does not manage `{field}`: it stays as it is on the {kind} {}, and reaches no other account",
+                super::value::joined(named.chain(more), ", ")
+            );
+            Self { kind: Some(kind), ..Self::warning(message) }
+        };
+        holders.into_iter().map(note).collect()
     }
 
     pub fn warning(message: impl Into<String>) -> Self {

@@ -128,6 +128,8 @@ pub struct Remote {
     /// A discount that is still active, but has been redeemed as often as it may be.
     pub is_used_up: bool,
     pub fields: Fields,
+    /// The names of its other fields that have a value, which nothing here reads or writes.
+    pub unmanaged: Box<[String]>,
     pub marker: Option<Marker>,
     /// See [`Desired::identity`].
     pub identity: Option<String>,
@@ -171,6 +173,14 @@ impl Remote {
     pub fn marked_by(&self, owner: &str) -> Option<Key> {
         let marker = self.marker.as_ref().filter(|marker| marker.owner == owner)?;
         Some(Key::new(self.kind, &marker.external_id))
+    }
+
+    /// Its label in quotes, and the name that the account knows it by if that is another.
+    pub fn describe(&self) -> String {
+        match self.identity.as_deref().filter(|&identity| identity != self.label()) {
+            Some(identity) => format!("{identity} \"{}\"", self.label()),
+            None => format!("\"{}\"", self.label()),
+        }
     }
 
     /// How a person would recognise it.

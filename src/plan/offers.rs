@@ -142,7 +142,7 @@ impl<'a> Offer<'a> {
                 Terms { fields: Cow::Borrowed(&desired.content.fields), on_sale: true }
             }
             Operation::Replace(new) => {
-                Terms { fields: Cow::Borrowed(&new.desired.content.fields), on_sale: true }
+                Terms { fields: Cow::Owned(Fields::default().after(&new.fields)), on_sale: true }
             }
             Operation::Update(update) => Terms {
                 fields: Cow::Owned(update.remote.fields.after(&update.fields)),

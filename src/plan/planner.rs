@@ -11,6 +11,8 @@ use super::succession::Succession;
 use super::{Change, Desired, Inputs, Note, NoteType, Plan, Remote, guards, order};
 use crate::catalog::Key;
 
+const OBJECTS_NAMED: usize = 10;
+
 /// `remotes` must be the whole account: whatever is not among them will be created.
 pub fn plan(inputs: &Inputs, mut remotes: Vec<Remote>) -> Plan {
     let matches = match_all(inputs, &mut remotes);
@@ -86,6 +88,8 @@ fn note_bystanders(plan: &mut Plan, matches: &Matches, remotes: &[Remote]) {
         let message = format!("has the same marker as {chosen}, which is the one in use; archive it by hand");
         plan.notes.push(Note::about(NoteType::Duplicate, key, Some(&remotes[*at].id), message));
     }
+    let ours = remotes.iter().zip(&matches.claims).filter(|(it, claim)| claim.is_some() && it.is_active());
+    plan.notes.extend(Note::about_unmanaged_fields(ours.map(|(it, _)| it), OBJECTS_NAMED));
     let unclaimed =
         remotes.iter().zip(&matches.claims).filter(|(it, claim)| claim.is_none() && it.is_active());
     for (remote, _) in unclaimed {

@@ -10,8 +10,9 @@ use super::record::Accepted;
 use super::value::joined;
 use super::{
     Applied, Cause, Change, Claim, Content, Desired, Ending, Field, FieldChange, FieldSet, Fields, Likeness,
-    NoteType, OnDrift, Operation, Presence, Record, Remote, Replacement, Update, Value,
+    NoteType, OnDrift, Operation, Presence, Record, Remote, Replacement, Until, Update, Value,
 };
+use crate::catalog::Kind;
 
 /// A desired object and its remote.
 struct Pair<'a> {
@@ -32,6 +33,8 @@ struct Differences {
     drift: Vec<FieldChange>,
     /// Sent before, and known to be of no avail.
     kept: Vec<FieldChange>,
+    /// The object was made for these values and came back without them, as the next one would.
+    futile: Vec<FieldChange>,
     ignored: Vec<FieldChange>,
     /// Those that cannot be written, or not at present.
     postponed: Vec<FieldChange>,
@@ -39,13 +42,24 @@ struct Differences {
     lingering: Vec<(Field, String)>,
     /// Set if the object cannot be written to at all.
     obstacle: Option<String>,
+    has_expired: bool,
 }
 
 impl Differences {
     /// The fields in which the account shows what is wanted, as far as it ever will.
     fn shown(&self) -> FieldSet {
-        let Self { to_write, drift, kept: _, ignored, postponed, lingering: _, obstacle: _ } = self;
-        FieldSet::ALL.without([to_write, drift, ignored, postponed].into_iter().flatten().collect())
+        let Self {
+            to_write,
+            drift,
+            kept: _,
+            futile,
+            ignored,
+            postponed,
+            lingering: _,
+            obstacle: _,
+            has_expired: _,
+        } = self;
+        FieldSet::ALL.without([to_write, drift, futile, ignored, postponed].into_iter().flatten().collect())
     }
 }
 
@@ -74,6 +88,10 @@ pub(super) fn reconcile(context: &Context, desired: &Desired, remote: &Remote, f
     pair.kept_entries().into_iter().for_each(|note| finding.note(NoteType::Unmanaged, note));
     finding.drift = pair.drift(&differences);
     finding.change = pair.change(&differences);
+    pair.kept_terms().into_iter().for_each(|note| finding.note(NoteType::Unmanaged, note));
+    if let Some(Operation::Replace(replacement)) = finding.change.as_ref().map(|it| &it.operation) {
+        finding.note(NoteType::Warning, replacement.losses());
+    }
     if let Some((note_type, reason)) = finding.change.as_ref().and_then(|change| pair.refusal(change)) {
         finding.refuse(note_type, reason);
     }
@@ -123,12 +141,20 @@ impl Pair<'_> {
         all.lingering = self.lingering(&actual.after(&all.to_write));
         all.obstacle = self.obstacle(&all.to_write);
         // That it is on its way out is no reason to replace it, or to be stopped by it.
-        let is_leaving = self.makes_active(&all.to_write) == Some(false) || context.has_expired(&wanted);
+        all.has_expired = context.has_expired(&wanted) || context.has_expired(&actual.after(&all.to_write));
+        let is_leaving = self.makes_active(&all.to_write) == Some(false) || all.has_expired;
         let is_simple = |field| {
             field == Field::Status || (self.desired.refusal.is_none() && self.edit(field) == Edit::InPlace)
         };
         let waits = |it: &mut FieldChange| all.obstacle.is_some() || (is_leaving && !is_simple(it.field));
         all.postponed = all.to_write.extract_if(.., waits).collect();
+
+        let is_futile = |it: &FieldChange| last.as_ref().is_some_and(|last| last.was_refused(it));
+        let needs_a_new_one =
+            |it: &FieldChange| it.field == Field::Status || self.edit(it.field) == Edit::Replace;
+        if all.to_write.iter().all(|it| is_futile(it) || !needs_a_new_one(it)) {
+            all.futile = all.to_write.extract_if(.., |it| is_futile(it)).collect();
+        }
         all
     }
 
@@ -164,8 +190,8 @@ impl Pair<'_> {
     }
 
     fn warnings(&self, differences: &Differences) -> impl Iterator<Item = String> {
-        let Differences { kept, lingering, postponed, obstacle, .. } = differences;
-        let expired = self.context.has_expired(&self.desired.content.fields).then(|| {
+        let Differences { kept, lingering, postponed, obstacle, has_expired, .. } = differences;
+        let expired = has_expired.then(|| {
             format!(
                 "differs in {}, but has expired, and so is not made anew",
                 joined(postponed.iter().map(|it| it.field), ", ")
@@ -173,7 +199,7 @@ impl Pair<'_> {
         });
         let postponement = obstacle.clone().or(expired).filter(|_| !postponed.is_empty());
         let lingering = lingering.iter().map(|(_, warning)| warning.clone());
-        kept.iter().map(FieldChange::describe_as_kept).chain(lingering).chain(postponement)
+        kept.iter().map(|it| it.describe_as_kept(self.context.rules)).chain(lingering).chain(postponement)
     }
 
     fn kept_entries(&self) -> Option<String> {
@@ -200,16 +226,47 @@ impl Pair<'_> {
             && desired.identity.is_none()
             && !desired.is(remote, context.owner);
         let is_due = !differences.to_write.is_empty() || mark || context.refusal(desired).is_some();
-        is_due.then(|| self.to_make(&differences.to_write, mark, differences))
+        if is_due {
+            return Some(self.to_make(&differences.to_write, mark, differences));
+        }
+        let reason = differences.futile.first()?.describe_as_kept(context.rules);
+        let mut change = self.to_make(&differences.futile, mark, differences);
+        change.hold(Until::Approved, format!("{reason}. It is made anew only on approval"));
+        Some(change)
+    }
+
+    /// What somebody has set on a discount where the catalog says nothing, and what therefore stays.
+    fn kept_terms(&self) -> Option<String> {
+        let Desired { key, content, fallbacks, .. } = self.desired;
+        let is_theirs = |&(field, value): &(Field, &Value)| {
+            let wanted = content.fields.get(field);
+            let is_open = match wanted {
+                Some(wanted) => wanted != value && fallbacks.contains(&field),
+                None => self.context.rules.compare(key.kind, field, None, Some(value)) == Likeness::Default,
+            };
+            is_open && self.last.as_ref().is_none_or(|it| it.content.fields.get(field) != Some(value))
+        };
+        let terms =
+            self.ours.iter().filter(|(field, _)| key.kind == Kind::Discount && field.is_term(key.kind));
+        let terms: Vec<_> =
+            terms.filter(is_theirs).map(|(field, value)| format!("{field} {value}")).collect();
+        (content.active && !terms.is_empty())
+            .then(|| format!("keeps what the catalog does not set: {}", terms.join(", ")))
     }
 
     fn to_make(&self, changes: &[FieldChange], mark: bool, differences: &Differences) -> Change {
         let (key, claim) = (&self.desired.key, self.found.claim);
         let (desired, remote) = (self.desired.clone(), self.remote.clone());
         let operation = if changes.iter().any(|it| self.edit(it.field) == Edit::Replace) {
-            let fields = FieldChange::from_nothing(&self.context.usable(key, &desired.content.fields));
-            let differences = changes.to_vec();
-            Operation::Replace(Box::new(Replacement { desired, old: remote, claim, differences, fields }))
+            let ignored = differences.ignored.iter().collect();
+            Operation::Replace(Box::new(Replacement::of(
+                self.context,
+                desired,
+                remote,
+                claim,
+                changes,
+                ignored,
+            )))
         } else {
             Operation::Update(Box::new(Update {
                 makes_active: self.makes_active(changes),
@@ -249,6 +306,7 @@ impl Pair<'_> {
         // What lingers stays in the record, so that the warning lasts as long as it does.
         let lingering = differences.lingering.iter().map(|(field, _)| *field).collect();
         accepted.witness(&self.desired.content, differences.shown().without(lingering));
+        accepted.refused.retain(|&field, _| !differences.shown().has(field));
         accepted.kept.retain(|&field, _| differences.kept.iter().any(|it| it.field == field));
         accepted
     }

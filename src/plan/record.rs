@@ -32,6 +32,9 @@ pub(super) struct Accepted<C = Content> {
     /// What the provider kept in place of what was sent, where it is known to do so.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub kept: BTreeMap<Field, Option<Value>>,
+    /// What was wanted of a new object that came back otherwise, in fields that only making it anew can change.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub refused: BTreeMap<Field, Option<Value>>,
     /// False in a record of state schema 2, which may hold values that were never sent.
     #[serde(default)]
     pub seen: bool,
@@ -40,7 +43,7 @@ pub(super) struct Accepted<C = Content> {
 impl Accepted {
     /// With no earlier record, what the account holds is all that it is known to have accepted.
     pub fn starting_from(content: Content) -> Self {
-        Self { content, kept: BTreeMap::new(), seen: true }
+        Self { content, kept: BTreeMap::new(), refused: BTreeMap::new(), seen: true }
     }
 
     /// Takes in that the account showed these fields as `content` has them. The others stay as last seen.
@@ -58,6 +61,11 @@ impl Accepted {
     pub fn was_kept(&self, FieldChange { field, from, to }: &FieldChange) -> bool {
         self.content.fields.get(*field) == to.as_ref() && self.kept.get(field) == Some(from)
     }
+
+    /// Whether the object was made for this very value, and came back without it.
+    pub fn was_refused(&self, change: &FieldChange) -> bool {
+        self.refused.get(&change.field) == Some(&change.to)
+    }
 }
 
 impl<C: Serialize> Accepted<C> {
@@ -73,7 +81,7 @@ pub struct Applied(Box<str>);
 impl Applied {
     /// For an object that the account showed just so.
     pub fn whole(content: &Content) -> Self {
-        Accepted { content, kept: BTreeMap::new(), seen: true }.encode()
+        Accepted { content, kept: BTreeMap::new(), refused: BTreeMap::new(), seen: true }.encode()
     }
 
     pub fn from_stored(text: &str) -> Self {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::record::Accepted;
 use super::{
-    Applied, Change, Content, Field, FieldChange, FieldSet, Fields, Ids, Operation, Presence, Remote, Rules,
-    differences, our_share, resolve_references,
+    Applied, Change, Content, Edit, Field, FieldChange, FieldSet, Fields, Ids, Operation, Presence, Remote,
+    Rules, differences, our_share, resolve_references,
 };
 
 /// What a reply has shown.
@@ -15,6 +15,8 @@ pub struct Reply {
     pub kept: Vec<FieldChange>,
     /// Fields that it should have taken, and did not.
     pub wrong: Vec<FieldChange>,
+    /// Whether it is new and wrong, and only making it anew could mend that.
+    pub is_miscast: bool,
 }
 
 impl Reply {
@@ -28,16 +30,22 @@ impl Reply {
         let replaced = change.sent().iter().filter_map(|it| Some((it.field, it.from.clone()?)));
         let replaced = Fields::from(BTreeMap::from_iter(replaced));
         let sent = FieldSet::from_iter(change.sent());
-        let (wanted, before) = (Fields::default().after(change.sent()), change.remote().map(|it| &it.fields));
+        let (wanted, before) = (
+            Fields::default().after(change.sent()),
+            change.remote().filter(|_| !change.creates()).map(|it| &it.fields),
+        );
+        let is_fixed =
+            |it: &FieldChange| change.creates() && rules.edit(change.key.kind, it.field) == Edit::Replace;
         actual.fields = our_share(&actual.fields, [Some(&wanted), Some(&replaced)]).into_owned();
         let mut short = differences(rules, change.key.kind, &wanted, &actual.fields, before);
-        short.retain(|it| sent.has(it.field));
+        short.retain(|it| sent.has(it.field) || is_fixed(it));
         let (kept, mut wrong): (Vec<_>, Vec<_>) =
             short.into_iter().partition(|it| rules.may_keep(it.field, it.to.as_ref(), it.from.as_ref()));
 
         let (mut accepted, written, makes_active) = match &change.operation {
-            Operation::Create { .. } | Operation::Replace(_) => {
-                (Accepted::starting_from(actual), FieldSet::ALL, Some(true))
+            Operation::Create { .. } => (Accepted::starting_from(actual), FieldSet::ALL, Some(true)),
+            Operation::Replace(new) => {
+                (Accepted::starting_from(actual), FieldSet::ALL.without(new.ignored), Some(true))
             }
             Operation::Update(update) => (update.accepted.clone(), change.differing(), update.makes_active),
             Operation::Prune(orphan) => (orphan.accepted.clone(), Field::Status.into(), Some(false)),
@@ -49,6 +57,8 @@ impl Reply {
         accepted.witness(content, written.without(FieldSet::from_iter(&wrong)));
         accepted.kept.retain(|&field, _| !sent.has(field));
         accepted.kept.extend(kept.iter().map(|it| (it.field, it.from.clone())));
-        Self { applied: accepted.encode(), kept, wrong }
+        let refused = wrong.iter().filter(|it| is_fixed(it));
+        accepted.refused.extend(refused.map(|it| (it.field, content.fields.get(it.field).cloned())));
+        Self { applied: accepted.encode(), is_miscast: wrong.iter().any(is_fixed), kept, wrong }
     }
 }

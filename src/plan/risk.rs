@@ -15,6 +15,8 @@ pub(super) enum Risk {
     Price,
     /// What is paid for one unit, by how many are bought.
     Tiers,
+    /// What is paid for usage.
+    Rate,
     /// What is paid once, on top.
     Fee,
     Trial,
@@ -40,12 +42,12 @@ pub(super) enum Reach {
     Switch,
     /// This one word is narrower than any other.
     NarrowestAs(&'static str),
-    /// Once, some periods, or for ever.
+    /// Once, for some periods or some time, or for ever.
     Duration,
     /// No value is everything, and a part of the old set is narrower.
     Targets,
-    /// Any other value is known to other people.
-    Secret,
+    /// Any other value reaches other people or other things.
+    Elsewhere,
 }
 
 impl Field {
@@ -56,20 +58,25 @@ impl Field {
 
             UnitPrice | UnitPriceOverrides => Risk::Price,
             Tiers => Risk::Tiers,
+            UsagePrice | UsagePercentage => Risk::Rate,
             SetupFees => Risk::Fee,
             TrialPeriod => Risk::Trial,
             BillingCycle => Risk::Cycle,
             Quantity | DefaultQuantity | TotalBillingCycles => Risk::Multiplier,
             Optional => Risk::Choice,
-            PricingModel | TierType => Risk::Incomparable,
+            PricingModel | TierType | UsageType | UsageCalculationType | UsageTimeframe | MeasuredUnit => {
+                Risk::Incomparable
+            }
 
             Amount => Risk::Depth,
-            Code if kind == Kind::Discount => Risk::Reach(Reach::Secret),
+            Code if kind == Kind::Discount => Risk::Reach(Reach::Elsewhere),
             // Any other type takes more off a larger order.
             Type if kind == Kind::Discount => Risk::Reach(Reach::NarrowestAs("flat")),
             Mode => Risk::Reach(Reach::NarrowestAs("custom")),
             RestrictTo => Risk::Reach(Reach::Targets),
-            Duration => Risk::Reach(Reach::Duration),
+            Duration | FreeTrial => Risk::Reach(Reach::Duration),
+            RedemptionResource => Risk::Reach(Reach::NarrowestAs("subscription")),
+            AppliesToAllPlans | AppliesToAllItems => Risk::Reach(Reach::Elsewhere),
             EnabledForCheckout | Recur | AppliesToNonPlanCharges => Risk::Reach(Reach::Switch),
             UsageLimit | MaxRedemptionsPerAccount | MaximumRecurringIntervals | ExpiresAt => {
                 Risk::Reach(Reach::Limit)
@@ -85,12 +92,18 @@ impl Field {
             | HarmonizedSystemCode
             | AutoRenew
             | AllowAnyItemOnSubscriptions
+            | BypassConfirmation
             | DisplayQuantity => Risk::Modest,
 
             Name
             | Code
             | Description
             | ImageUrl
+            | SuccessUrl
+            | CancelUrl
+            | MeasuredUnitDisplayName
+            | MeasuredUnitDescription
+            | SetupFeeRevenueScheduleType
             | HostedDescription
             | InvoiceDescription
             | DiscountGroup

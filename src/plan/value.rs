@@ -10,8 +10,9 @@ use chrono::{DateTime, SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 
 use super::{FieldChange, RemoteId};
-use crate::catalog::recurly::Tier;
-use crate::catalog::{CountryPrices, CustomData, Key, Money, Percent, Period, Quantity, Trial, named_enum};
+use crate::catalog::{
+    CountryPrices, CustomData, Key, Money, Percent, Period, Quantity, Rate, Tier, Trial, named_enum,
+};
 
 named_enum! {
     /// In the order that reports show them.
@@ -41,20 +42,36 @@ named_enum! {
         ExpiresAt = "expires_at",
         DiscountGroup = "discount_group",
         CustomData = "custom_data",
-        // The rest exist on Recurly alone.
+        // The rest come from a provider's own block.
         ExternalSku = "external_sku",
         PricingModel = "pricing_model",
         SetupFees = "setup_fees",
         SetupFeeAccountingCode = "setup_fee_accounting_code",
+        SetupFeeRevenueScheduleType = "setup_fee_revenue_schedule_type",
         TotalBillingCycles = "total_billing_cycles",
         AutoRenew = "auto_renew",
         AllowAnyItemOnSubscriptions = "allow_any_item_on_subscriptions",
+        SuccessUrl = "success_url",
+        CancelUrl = "cancel_url",
+        BypassConfirmation = "bypass_confirmation",
         TierType = "tier_type",
         Tiers = "tiers",
+        UsageType = "usage_type",
+        UsagePrice = "usage_price",
+        UsagePercentage = "usage_percentage",
+        UsageCalculationType = "usage_calculation_type",
+        UsageTimeframe = "usage_timeframe",
+        MeasuredUnit = "measured_unit",
+        MeasuredUnitDisplayName = "measured_unit_display_name",
+        MeasuredUnitDescription = "measured_unit_description",
         DefaultQuantity = "default_quantity",
         DisplayQuantity = "display_quantity",
         Optional = "optional",
+        FreeTrial = "free_trial",
         Duration = "duration",
+        RedemptionResource = "redemption_resource",
+        AppliesToAllPlans = "applies_to_all_plans",
+        AppliesToAllItems = "applies_to_all_items",
         AppliesToNonPlanCharges = "applies_to_non_plan_charges",
         MaxRedemptionsPerAccount = "max_redemptions_per_account",
         HostedDescription = "hosted_description",
@@ -125,6 +142,8 @@ pub enum Value {
     Amounts(Vec<Money>),
     CountryPrices(CountryPrices),
     Tiers(Vec<Tier>),
+    /// The price of usage. A flat one is a single tier.
+    Rates(Vec<Tier<Rate>>),
     Percent(Percent),
     Period(Period),
     Trial(Box<Trial>),
@@ -147,7 +166,7 @@ pub enum Reference {
 }
 
 impl Value {
-    /// A [`Field::Duration`] is one of these two, or a count of billing periods.
+    /// A [`Field::Duration`] is one of these two, a count of billing periods, or a period.
     pub const ONCE: Self = Self::Text(Cow::Borrowed("single_use"));
     pub const FOREVER: Self = Self::Text(Cow::Borrowed("forever"));
 
@@ -212,6 +231,8 @@ impl fmt::Display for Value {
             Self::Amounts(amounts) => f.write_str(&joined(amounts, ", ")),
             Self::CountryPrices(prices) => prices.fmt(f),
             Self::Tiers(tiers) => f.write_str(&joined(tiers.iter().map(describe_tier), "; ")),
+            Self::Rates(tiers) if tiers.len() == 1 => f.write_str(&joined(&tiers[0].currencies, ", ")),
+            Self::Rates(tiers) => f.write_str(&joined(tiers.iter().map(describe_tier), "; ")),
             Self::Percent(percent) => percent.fmt(f),
             Self::Period(period) => period.fmt(f),
             Self::Trial(trial) => trial.fmt(f),
@@ -237,7 +258,7 @@ impl fmt::Display for Reference {
     }
 }
 
-fn describe_tier(tier: &Tier) -> String {
+fn describe_tier(tier: &Tier<impl fmt::Display>) -> String {
     let band = tier.ending_quantity.map_or("beyond".into(), |end| format!("up to {end}"));
     format!("{band}: {}", joined(&tier.currencies, ", "))
 }

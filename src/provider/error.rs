@@ -26,12 +26,18 @@ pub enum Failure {
     },
     /// It never reached the provider, or was turned away before it was looked at.
     NotSent,
+    /// Another write was under way, so nothing was stored. Its idempotency key is spent.
+    Collided,
     /// It was not sent because this process is stopping, or lost its lock.
     Stopped,
     /// It was not sent because the source no longer asks for it.
     Outdated,
     /// It may or may not have been stored.
     Unknown,
+    /// The provider's last word on this idempotency key is that it does not know. A payment may tell later.
+    Undecided {
+        payment: Option<String>,
+    },
     /// Like `Unknown`, but trying again is pointless or forbidden.
     Disabled,
 }
@@ -42,7 +48,7 @@ impl Error {
     }
 
     pub fn may_have_been_stored(&self) -> bool {
-        matches!(self.failure, Failure::Unknown | Failure::Disabled)
+        matches!(self.failure, Failure::Unknown | Failure::Undecided { .. } | Failure::Disabled)
     }
 }
 

@@ -38,13 +38,16 @@ fn slug(kind: Kind, text: &str) -> String {
 }
 
 /// Why an object is left out, given the field that a reader failed with.
-pub(super) fn obstacle(field: Field) -> String {
+pub(super) fn obstacle(remote: &Remote, field: Field) -> String {
     match field {
         Field::Product | Field::Plan | Field::DiscountGroup => format!("so is its {field}"),
         Field::RestrictTo => {
             "its restrict_to names something that is left out, or that a catalog cannot".into()
         }
-        field => format!("its {field} cannot be written in a catalog"),
+        field => match remote.fields.get(field) {
+            Some(value) => format!("its {field} cannot be written in a catalog: {value}"),
+            None => format!("it has no {field}"),
+        },
     }
 }
 

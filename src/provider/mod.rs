@@ -4,10 +4,12 @@ mod account;
 mod error;
 pub mod http;
 mod import;
+mod key;
 pub mod paddle;
 pub mod recurly;
 mod registry;
 mod signature;
+mod unmanaged;
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -18,7 +20,7 @@ use secrecy::SecretString;
 
 pub use account::{Account, require_our_objects, require_same_account};
 pub use error::{Error, Failure};
-pub use registry::{Login, Options, Providers, client_for};
+pub use registry::{Login, Options, Providers, client_for, requirements, webhooks_tell_all};
 
 use crate::catalog::{Catalog, Environment, Key, Kind};
 use crate::plan::{

@@ -11,7 +11,7 @@ use url::Url;
 
 use super::http::{Budget, Control, Dialect, Ledger, Limits, Meter, Session, Timing};
 use super::{Error, Failure, Provider, Translator, paddle, recurly};
-use crate::catalog::{Environment, PerEnvironment, ProviderName, Target};
+use crate::catalog::{Environment, PerEnvironment, ProviderName, Requirements, Target};
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -39,6 +39,21 @@ impl Options {
             ProviderName::Paddle => &paddle::Translation,
             ProviderName::Recurly => &self.recurly.translation,
         }
+    }
+}
+
+pub fn requirements(provider: ProviderName) -> &'static dyn Requirements {
+    match provider {
+        ProviderName::Paddle => &paddle::Documented,
+        ProviderName::Recurly => &recurly::Documented,
+    }
+}
+
+/// Whether its webhooks tell of every kind of catalog object, and so can stand in for polling.
+pub fn webhooks_tell_all(provider: ProviderName) -> bool {
+    match provider {
+        ProviderName::Paddle => true,
+        ProviderName::Recurly => false,
     }
 }
 
@@ -165,16 +180,4 @@ pub fn client_for(url: &Url) -> Result<Client, String> {
     builder
         .build()
         .map_err(|error| format!("cannot set up HTTPS ({error}); install the system's CA certificates"))
-}
-
-/// Refuses a key that could not go in a header, without showing it.
-pub(super) fn plain_key(key: &SecretString) -> Result<&str, Error> {
-    let key = key.expose_secret();
-    match key.bytes().all(|byte| byte.is_ascii_graphic()) {
-        true => Ok(key),
-        false => Err(Error::new(
-            Failure::Forbidden,
-            "the API key holds a space, a line break or another stray character; copy it again",
-        )),
-    }
 }

@@ -48,7 +48,7 @@ pub fn csv(entries: &[IdEntry]) -> Result<String, csv::Error> {
     Ok(String::from_utf8_lossy(&bytes).into())
 }
 
-/// `PADDLE_PRICE_PRO_MONTHLY=pri_…`
+/// `<PROVIDER>_PRICE_PRO_MONTHLY=pri_…`
 pub fn env(entries: &[IdEntry], naming: Naming) -> String {
     let names: Vec<_> = entries.iter().map(|entry| variable(&naming.path(entry).join("_"))).collect();
     let mut uses = HashMap::<&str, usize>::new();
@@ -82,7 +82,7 @@ struct Branch<'a> {
     children: BTreeMap<&'a str, Branch<'a>>,
 }
 
-/// External ids are used as they are, in quotes, so no two can collide: `ids.paddle.price["pro-monthly"]`.
+/// External ids are used as they are, in quotes, so no two can collide: `ids.<provider>.price["pro-monthly"]`.
 pub fn typescript(entries: &[IdEntry], naming: Naming) -> String {
     let mut root = Branch::default();
     for entry in entries {

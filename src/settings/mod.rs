@@ -4,6 +4,8 @@ mod file;
 mod parse;
 mod sellers;
 
+pub use sellers::{FIRST_KEY_VARIABLE, NO_ACCOUNT};
+
 use std::net::ToSocketAddrs;
 use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};

@@ -196,7 +196,13 @@ impl Settings {
     }
 }
 
-/// `PADDLE_SANDBOX_API_KEY` and its like.
+/// The variable that gives the usual first account its key.
+pub const FIRST_KEY_VARIABLE: &str = "PADDLE_SANDBOX_API_KEY";
+
+pub const NO_ACCOUNT: &str = "there is no account to work on. Set PADDLE_SANDBOX_API_KEY (or PADDLE_LIVE_API_KEY), \
+                              or give a seller an `api_key` in catalog-sync.toml, which `catalog-sync init` writes";
+
+/// [`FIRST_KEY_VARIABLE`] and its like.
 fn accounts_from_environment() -> Vec<Access> {
     let slots =
         ProviderName::ALL.iter().flat_map(|&provider| Environment::ALL.iter().map(move |&it| (provider, it)));

@@ -3,6 +3,7 @@
 //! Every format becomes a `tree` of scalars as they were written, each with its place. `read` turns
 //! trees into the model and checks them, so every format has the same rules and the same messages.
 
+mod audience;
 mod cells;
 mod database;
 mod files;
@@ -23,6 +24,7 @@ mod text;
 pub mod tree;
 mod write;
 
+pub use audience::Audience;
 pub use database::{Database, DatabaseError, IsUnmoved, Queries, SellerRows, Wanted};
 pub use files::{load_files, stamp_files};
 pub use options::FileOptions;
@@ -36,14 +38,6 @@ pub use text::read_text;
 pub use write::to_yaml;
 
 use crate::catalog::{Catalog, Kind};
-
-/// The accounts that a catalog is meant for, which decide the rules that it must meet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Audience {
-    pub paddle: bool,
-    pub recurly: bool,
-    pub live: bool,
-}
 
 #[derive(Clone, Debug)]
 pub struct Loaded {

@@ -76,7 +76,7 @@ mod tables {
         required("external_id", Form::Text, "Your own name for the object: unique within its kind. To change it, give `renamed_from`."),
         optional("renamed_from", Form::List(&Form::Text), "The external id that the object had before, or several."),
         optional("only", Form::List(&Form::Word(scope_words)), "The environments and providers that get the object. Default: all."),
-        optional("adopt", Form::Object(&ADOPT), "The Paddle id of an existing object that is this one."),
+        optional("adopt", Form::Object(&ADOPT), "The provider's id of an existing object that is this one."),
     ];
     static ADOPT: Object = Object { name: "pin", groups: &[&[
         optional("sandbox", Form::Text, "The object's id in the sandbox account."),
@@ -88,7 +88,7 @@ mod tables {
     }
     const STATUS: Field = optional("status", word!(Status), "An archived object cannot be sold, and is never created. Default: active.");
     const CUSTOM_DATA: Field = optional("custom_data", Form::Json, "Your own keys and values.");
-    const HIDDEN: &str = "Paddle's dashboard and default lists leave `custom` objects out. Default: standard.";
+    const HIDDEN: &str = "The dashboard and default lists leave `custom` objects out. Default: standard.";
 
     const PRODUCT_FIELDS: &[Field] = &[
         required("name", Form::Text, "Shown to customers. Up to 200 characters."),
@@ -98,7 +98,7 @@ mod tables {
         optional("type", word!(Visibility), HIDDEN),
         CUSTOM_DATA,
         STATUS,
-        optional("recurly", Form::Object(&recurly::ITEM), "What only Recurly's item has."),
+        optional("recurly", Form::Object(&recurly::ITEM), "What only this provider's item has."),
     ];
     pub static PRODUCT: Object = Object { name: "product", groups: &[PRODUCT_FIELDS] };
     pub static PRODUCT_ENTRY: Object = Object { name: "product", groups: &[IDENTITY, PRODUCT_FIELDS, &[
@@ -111,16 +111,16 @@ mod tables {
     const PRICE_FIELDS: &[Field] = &[
         required("description", Form::Text, "For you, not for customers. 2 to 500 characters."),
         optional("name", Form::Text, "Shown to customers. Up to 150 characters."),
-        required("unit_price", Form::Short(&MONEY), "`29.00 USD`, or Paddle's object in minor units."),
+        required("unit_price", Form::Short(&MONEY), "`29.00 USD`, or `{amount, currency_code}` in minor units."),
         OVERRIDES,
-        optional("billing_cycle", Form::Short(&PERIOD), "`month`, `3 months` or Paddle's object. Default: one-time."),
-        optional("trial_period", Form::Short(&TRIAL), "`14 days` or Paddle's object. Needs a `billing_cycle`."),
+        optional("billing_cycle", Form::Short(&PERIOD), "`month`, `3 months` or `{interval, frequency}`. Default: one-time."),
+        optional("trial_period", Form::Short(&TRIAL), "`14 days` or `{interval, frequency}`. Needs a `billing_cycle`."),
         optional("tax_mode", word!(TaxMode), "Whether tax is added (`external`) or included (`internal`). Default: account_setting."),
         optional("quantity", Form::Object(&QUANTITY), "How many can be bought at once. Default: 1 to 100."),
         optional("type", word!(Visibility), HIDDEN),
         CUSTOM_DATA,
         STATUS,
-        optional("recurly", Form::Object(&recurly::PLAN), "What only Recurly's plan, or a one-time price's item, has."),
+        optional("recurly", Form::Object(&recurly::PLAN), "What only this provider's plan, or a one-time price's item, has."),
     ];
     pub static PRICE: Object = Object { name: "price", groups: &[PRICE_FIELDS] };
     pub static PRICE_ENTRY: Object = Object { name: "price", groups: &[IDENTITY, PRICE_FIELDS, &[
@@ -142,7 +142,7 @@ mod tables {
     ];
     pub static PERIOD: Object = Object { name: "period", groups: &[PERIOD_FIELDS] };
     pub static TRIAL: Object = Object { name: "trial", groups: &[PERIOD_FIELDS, &[
-        optional("requires_payment_method", Form::Flag, "False makes a cardless trial. Default: true."),
+        optional("requires_payment_method", Form::Flag, "False makes a cardless trial, which an account may need access to. Default: true."),
         optional("unit_price", Form::Short(&MONEY), "Makes a paid trial, in the price's own currency."),
         OVERRIDES,
     ]] };
@@ -162,9 +162,9 @@ mod tables {
     const DISCOUNT_FIELDS: &[Field] = &[
         required("description", Form::Text, "For you, not for customers. Up to 500 characters."),
         required("type", word!(DiscountType), "How `amount` is taken off."),
-        required("amount", Form::Short(&MONEY), "A percentage from 0.01 to 100; or `5.00 USD`; or minor units beside `currency_code`."),
+        required("amount", Form::Short(&MONEY), "A percentage from 0.01 to 100; or `5.00 USD`; or minor units beside `currency_code`; or the length of a free trial."),
         optional("currency_code", Form::Text, "The currency of a flat amount in minor units."),
-        optional("code", Form::Text, "What customers type: up to 32 letters and digits. Default: Paddle makes one up."),
+        optional("code", Form::Text, "What customers type: up to 32 letters and digits. Default: the provider may make one up."),
         optional("enabled_for_checkout", Form::Flag, "Whether customers can enter the code. Default: true."),
         optional("mode", word!(Visibility), HIDDEN),
         optional("recur", Form::Flag, "Whether renewals are discounted too. Default: false."),
@@ -175,7 +175,7 @@ mod tables {
         optional("discount_group", Form::Text, "The group's external id."),
         CUSTOM_DATA,
         STATUS,
-        optional("recurly", Form::Object(&recurly::COUPON), "What only Recurly's coupon has."),
+        optional("recurly", Form::Object(&recurly::COUPON), "What only this provider's coupon has."),
     ];
     pub static DISCOUNT: Object = Object { name: "discount", groups: &[DISCOUNT_FIELDS] };
     pub static DISCOUNT_ENTRY: Object = Object { name: "discount", groups: &[IDENTITY, DISCOUNT_FIELDS, &[environments(&DISCOUNT)]] };

@@ -87,6 +87,22 @@ impl State {
         self.database.write(vec![set_aside, insert]).await
     }
 
+    /// On disk when it returns.
+    pub async fn retrace_order<T, R>(
+        &self,
+        entry: &Entry<T, R>,
+        trace: &impl Serialize,
+    ) -> Result<(), Error> {
+        let update = sql!(
+            "UPDATE orders SET trace = $4 WHERE target = $1 AND order_key = $2 AND sent_at = $3",
+            &*entry.sender.target,
+            &*entry.key,
+            entry.sent_at,
+            encode(trace)
+        );
+        self.database.write(vec![update]).await
+    }
+
     pub async fn finish_order<T, R: Serialize>(&self, entry: &Entry<T, R>, receipt: &R) -> Result<(), Error> {
         let update = sql!(
             "UPDATE orders SET receipt = $3 WHERE target = $1 AND order_key = $2",

@@ -149,7 +149,7 @@ impl<'a> Run<'a> {
             Reference::Ours(key) => Some((key.clone(), self.plan.ids.get(key)?.clone())),
             Reference::Id(_) => None,
         });
-        Job { ids: ids.collect(), change, has_retired: false, is_unfindable: false }
+        Job { ids: ids.collect(), change, has_retired: false, is_answered: false, is_unfindable: false }
     }
 
     fn start(&mut self, at: usize) {

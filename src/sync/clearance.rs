@@ -84,9 +84,15 @@ impl Clearance {
     pub fn note(&self, change: &Change, failure: Option<&Error>) {
         let (route, mut tally) = ((change.key.kind, change.creates()), self.tally());
         match failure.map(|error| (&error.failure, &error.message)) {
-            Some((Failure::Forbidden | Failure::NotSent | Failure::Unknown | Failure::Disabled, message)) => {
-                tally.streaks.entry(route).or_insert_with(|| (0, message.clone())).0 += 1
-            }
+            Some((
+                Failure::Forbidden
+                | Failure::NotSent
+                | Failure::Collided
+                | Failure::Unknown
+                | Failure::Undecided { .. }
+                | Failure::Disabled,
+                message,
+            )) => tally.streaks.entry(route).or_insert_with(|| (0, message.clone())).0 += 1,
             Some((Failure::Stopped | Failure::Outdated, _)) => {}
             None
             | Some((

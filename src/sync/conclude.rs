@@ -31,6 +31,7 @@ impl Writer<'_> {
             Ok(()) => provided(ticket, self.perform(&mut job)).await,
             Err(error) => Err(Error { message: format!("not sent: {error}"), ..error }),
         };
+        job.is_answered = result.is_ok();
         let error = match result {
             Err(error) if job.change.creates() => error,
             result => return Step::Ended(self.conclude(job, result).await),
@@ -93,7 +94,7 @@ impl Writer<'_> {
             }
             Err(error) => job.change.ending = Some(Ending::Failed(error.message)),
         }
-        if matches!(job.change.outcome(), Outcome::Applied | Outcome::Failed) {
+        if job.is_answered || matches!(job.change.outcome(), Outcome::Applied | Outcome::Failed) {
             batch.log(&ChangeSummary::from(&job.change));
         }
         match self.opened.commit(&mut batch).await {
@@ -130,11 +131,12 @@ impl Writer<'_> {
     /// Ends the change by what the reply shows, and records just that.
     fn take_in(
         &self,
-        Job { change, ids, is_unfindable, .. }: &mut Job,
+        Job { change, ids, is_answered, is_unfindable, .. }: &mut Job,
         object: Remote,
         batch: &mut Batch,
     ) -> Vec<Note> {
-        let Reply { applied, kept, wrong } = Reply::read(self.opened.translator(), change, ids, &object);
+        let rules = self.opened.translator();
+        let Reply { applied, kept, wrong, is_miscast } = Reply::read(rules, change, ids, &object);
         *is_unfindable = self.opened.provider.is_unfindable(&object);
         let record = Record {
             id: object.id.clone(),
@@ -145,7 +147,7 @@ impl Writer<'_> {
             is_succeeded: false,
         };
         // With no marker, one that has other terms than we sent may be somebody else's, that we ran into.
-        if wrong.is_empty() || (change.creates() && object.identity.is_none()) {
+        if wrong.is_empty() || (change.creates() && (*is_answered || object.identity.is_none())) {
             change.known_as.iter().chain(&change.outdates).for_each(|key| _ = batch.forget(key));
             batch.record(&change.key, &record);
             for alias in change.desired().iter().flat_map(|it| &it.aliases) {
@@ -155,11 +157,16 @@ impl Writer<'_> {
         for old in change.succeeds.iter().filter(|_| wrong.is_empty()) {
             batch.succeed(old);
         }
-        change.ending =
-            Some(wrong.first().map_or(Ending::Applied, |it| Ending::Failed(it.describe_as_kept())));
+        match wrong.first().map(|it| it.describe_as_kept(rules)) {
+            None => change.ending = Some(Ending::Applied),
+            Some(reason) if is_miscast && *is_answered => {
+                change.hold(Until::Resolved, format!("it was made, but {reason}"))
+            }
+            Some(reason) => change.ending = Some(Ending::Failed(reason)),
+        }
         let id = change.id.insert(object.id);
         kept.iter()
-            .map(|it| Note::about(NoteType::Warning, &change.key, Some(id), it.describe_as_kept()))
+            .map(|it| Note::about(NoteType::Warning, &change.key, Some(id), it.describe_as_kept(rules)))
             .collect()
     }
 }

@@ -45,6 +45,8 @@ async fn check(
     match opened.provider.read(Scope::For { desired: &desired, records: &records }).await {
         Ok(snapshot) => {
             findings.push(Finding::Fine(format!("the key reads its {} objects", snapshot.objects.len())));
+            let refusals = std::collections::BTreeMap::from_iter(&snapshot.refusals).into_iter();
+            findings.extend(refusals.map(|(key, reason)| Finding::Problem(format!("{key}: {reason}"))));
             findings.extend(snapshot.notes.into_iter().map(|note| Finding::Warning(note.message)));
             findings.extend(describe_unfindable(&opened.unfindable(&snapshot.objects)).map(Finding::Warning));
         }

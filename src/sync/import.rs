@@ -38,11 +38,11 @@ impl Opened<'_> {
                     .objects
                     .iter()
                     .filter_map(|it| Some(Note::left_out(it, left_out.remove(&it.id)?)));
-                return Ok(Import {
-                    yaml,
-                    catalog,
-                    notes: snapshot.notes.into_iter().chain(named).chain(notes).collect(),
-                });
+                let imported: HashSet<_> = sources.values().collect();
+                let imported = snapshot.objects.iter().filter(|it| imported.contains(&it.id));
+                let unmanaged = Note::about_unmanaged_fields(imported, usize::MAX);
+                let notes = snapshot.notes.into_iter().chain(named).chain(notes).chain(unmanaged).collect();
+                return Ok(Import { yaml, catalog, notes });
             }
             let before = left_out.len();
             for (key, fault) in &faults {

@@ -118,7 +118,7 @@ impl Roster {
 }
 
 impl DatabaseRoster {
-    /// The column that holds a secret, such as `paddle_live_api_key`.
+    /// The column that holds one of an account's secrets.
     pub fn column(provider: ProviderName, environment: Environment, secret: &str) -> String {
         format!("{provider}_{environment}_{secret}")
     }

@@ -9,6 +9,7 @@ use url::Url;
 use super::Secret;
 use crate::catalog::{Environment, ProviderName, Target};
 use crate::plan::{NoteType, Plan, Policy};
+use crate::provider;
 use crate::source::{self, Audience, FileOptions, Loaded, Place, Problem, Problems, SellerRows, Severity};
 
 #[derive(Clone)]
@@ -31,7 +32,7 @@ pub struct Access {
     pub environment: Environment,
     pub api_key: Secret,
     pub webhook_secret: Option<Secret>,
-    /// Recurly only: a site in another region.
+    /// For an account in another region, where the provider has regions.
     pub url: Option<Url>,
 }
 
@@ -44,9 +45,9 @@ pub enum CatalogSource {
 }
 
 impl Access {
-    /// Whether webhooks stand in for polling. Recurly's tell of items only.
+    /// Whether webhooks stand in for polling.
     pub fn is_told(&self) -> bool {
-        self.webhook_secret.is_some() && self.provider == ProviderName::Paddle
+        self.webhook_secret.is_some() && provider::webhooks_tell_all(self.provider)
     }
 }
 
@@ -66,7 +67,7 @@ impl Seller {
     /// With no account yet, the rules are those of the usual first one.
     pub async fn load_catalog(&self) -> Result<Loaded, Problems> {
         let providers: Vec<_> = self.accounts.iter().map(|it| it.provider).collect();
-        self.load_catalog_for(if providers.is_empty() { &[ProviderName::Paddle] } else { &providers }).await
+        self.load_catalog_for(if providers.is_empty() { &ProviderName::ALL[..1] } else { &providers }).await
     }
 
     pub(super) async fn load_catalog_for(&self, providers: &[ProviderName]) -> Result<Loaded, Problems> {
@@ -133,6 +134,5 @@ impl Seller {
 }
 
 pub(super) fn audience(providers: &[ProviderName], live: bool) -> Audience {
-    let [paddle, recurly] = [ProviderName::Paddle, ProviderName::Recurly].map(|it| providers.contains(&it));
-    Audience { paddle, recurly, live }
+    Audience::new(providers.iter().map(|&it| provider::requirements(it)), live)
 }

@@ -23,6 +23,8 @@ pub(super) struct Job {
     pub ids: Ids,
     /// A replace has archived the old object.
     pub has_retired: bool,
+    /// The provider has answered the change itself, so what a create shows is no stranger's object.
+    pub is_answered: bool,
     /// As the reply has shown it.
     pub is_unfindable: bool,
 }

@@ -21,9 +21,7 @@ pub struct Bodies {
     pub(super) commit: Json,
     pub(super) trace: PaddleTrace,
     /// The catalog prices among the items, each with its quantity.
-    pub(super) catalog_items: Vec<(RemoteId, u64)>,
-    /// Whether a charge stands even if its payment fails.
-    pub(super) outlives_decline: bool,
+    pub(super) catalog_items: Vec<(RemoteId, i64)>,
 }
 
 struct Line<'a> {
@@ -82,8 +80,8 @@ pub fn transaction(order: &Order, sale: &Transaction, marker: Marker, synced: &S
     }
     marker.put_on(&mut commit);
     let landing = Landing::Transaction { customer_id: sale.buyer.customer_id.clone() };
-    let trace = PaddleTrace { marker: Some(marker), landing };
-    Some(Bodies { preview, commit, trace, catalog_items: catalog_items(&lines), outlives_decline: false })
+    let trace = PaddleTrace { marker: Some(marker), landing, outlives_decline: false };
+    Some(Bodies { preview, commit, trace, catalog_items: catalog_items(&lines) })
 }
 
 pub fn charge(sale: &Charge, marker: Marker, synced: &Synced) -> Option<Bodies> {
@@ -106,6 +104,7 @@ pub fn charge(sale: &Charge, marker: Marker, synced: &Synced) -> Option<Bodies> 
     let subscription_id = sale.subscription_id.clone();
     let trace = PaddleTrace {
         marker: lines.iter().any(|line| line.price_id.is_none()).then_some(marker),
+        outlives_decline: sale.terms.on_payment_failure == Some(OnPaymentFailure::ApplyChange),
         landing: match is_immediate {
             true => Landing::Charge { subscription_id },
             false => Landing::NextBill { subscription_id },
@@ -116,7 +115,6 @@ pub fn charge(sale: &Charge, marker: Marker, synced: &Synced) -> Option<Bodies> 
         commit: merged(items(&lines), &sale.terms),
         trace,
         catalog_items: catalog_items(&lines),
-        outlives_decline: sale.terms.on_payment_failure == Some(OnPaymentFailure::ApplyChange),
     })
 }
 
@@ -195,7 +193,7 @@ fn items(lines: &[Line]) -> Json {
     json!({ "items": lines.iter().map(|line| &line.body).collect::<Vec<_>>() })
 }
 
-fn catalog_items(lines: &[Line]) -> Vec<(RemoteId, u64)> {
+fn catalog_items(lines: &[Line]) -> Vec<(RemoteId, i64)> {
     lines.iter().filter_map(|line| Some((line.price_id.clone()?, line.item.quantity.into()))).collect()
 }
 

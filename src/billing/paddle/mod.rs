@@ -14,9 +14,9 @@ use serde::de::IgnoredAny;
 pub(super) use body::{charge, transaction};
 pub(super) use find::find;
 
-use super::Bill;
 use super::answer::Receipt;
-use super::trace::{Landing, Trace, keep_looking};
+use super::trace::{Landing, Sighting, Trace};
+use super::{Bill, Journal};
 use crate::catalog::Currency;
 use crate::provider::http::Request;
 use crate::provider::paddle::Paddle;
@@ -50,7 +50,7 @@ impl Sale {
 
     async fn charge(&self, request: Request) -> Result<(), Error> {
         self.paddle.call::<IgnoredAny>(request).await.map(drop).map_err(|error| match error.code.as_deref() {
-            Some("subscription_payment_declined") if self.bodies.outlives_decline => {
+            Some("subscription_payment_declined") if self.bodies.trace.outlives_decline => {
                 Error { failure: Failure::Unknown, ..error }
             }
             Some(code) if code.starts_with("subscription_immediate_charge_") => {
@@ -112,7 +112,7 @@ impl Bill for Sale {
         }
     }
 
-    async fn send(&self) -> Result<Receipt, Error> {
+    async fn send(&mut self, _: &Journal<'_>) -> Result<Receipt, Error> {
         let request = self.post(&[]).json(&self.bodies.commit);
         let note = match &self.bodies.trace.landing {
             Landing::Transaction { .. } => {
@@ -136,10 +136,14 @@ impl Bill for Sale {
     async fn follow_up(&self, sent_at: DateTime<Utc>, patience: Duration) -> Option<Receipt> {
         let (paddle, trace, patience) = (&self.paddle, &self.bodies.trace, patience.min(LONGEST_FOLLOW_UP));
         let found = match (&trace.landing, &trace.marker) {
-            (Landing::Charge { .. }, Some(_)) => find(paddle, trace, sent_at, patience).await,
+            (Landing::Charge { .. }, Some(_)) => {
+                find(paddle, trace, sent_at, patience).await.map(|seen| match seen {
+                    Sighting::Billed(receipt) => Some(*receipt),
+                    Sighting::Unproven(_) => None,
+                })
+            }
             (landing @ Landing::Charge { .. }, None) => {
-                let look = || find::look_alike(paddle, landing, &self.bodies.catalog_items, sent_at);
-                keep_looking(paddle.session(), patience, look).await
+                find::look_alike(paddle, landing, &self.bodies.catalog_items, sent_at, patience).await
             }
             _ => Ok(None),
         };

@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 use serde::Deserialize;
 use serde_json::Value as Json;
 
-use crate::billing::answer::{Line, Receipt, Totals};
+use crate::billing::answer::{Line, Receipt, Sum, Totals};
 use crate::catalog::Money;
 use crate::plan::RemoteId;
 use crate::provider::http::Session;
@@ -13,7 +13,7 @@ use crate::provider::http::Session;
 pub(super) struct Transaction {
     /// Absent in a preview.
     pub id: Option<String>,
-    status: Option<String>,
+    pub status: Option<String>,
     pub origin: Option<String>,
     pub created_at: Option<DateTime<Utc>>,
     currency_code: Option<String>,
@@ -34,7 +34,7 @@ struct Checkout {
 #[derive(Deserialize)]
 pub(super) struct Item {
     pub price: Option<Entity>,
-    pub quantity: Option<u64>,
+    pub quantity: Option<i64>,
 }
 
 /// A price or a product.
@@ -58,7 +58,7 @@ struct Details {
 pub(super) struct LineItem {
     id: Option<String>,
     pub price_id: Option<RemoteId>,
-    quantity: u64,
+    quantity: Option<i64>,
     pub product: Option<Entity>,
     totals: Option<Sums>,
 }
@@ -69,6 +69,8 @@ struct Sums {
     discount: Option<String>,
     tax: Option<String>,
     total: Option<String>,
+    credit: Option<String>,
+    credit_to_balance: Option<String>,
     currency_code: Option<String>,
 }
 
@@ -81,10 +83,23 @@ pub(super) struct Subscription {
 
 impl Sums {
     fn read(&self, currency: Option<&str>) -> Option<Totals> {
-        let currency = currency?.parse().ok()?;
-        let amounts = [&self.subtotal, &self.discount, &self.tax, &self.total];
-        Totals::of(amounts.map(|amount| Money::from_minor(amount.as_ref()?, currency).ok()))
+        Totals::of([&self.subtotal, &self.discount, &self.tax, &self.total].map(|it| sum(it, currency)))
     }
+
+    /// What the customer's credit balance does to the total.
+    fn notes(&self, currency: Option<&str>) -> Vec<String> {
+        let credits = [(&self.credit, "is paid from"), (&self.credit_to_balance, "goes to")];
+        let note = |(amount, verb)| {
+            let amount = String::from(sum(amount, currency).filter(|it| it.minor() != 0)?);
+            Some(format!("{amount} {verb} the customer's credit balance."))
+        };
+        credits.into_iter().filter_map(note).collect()
+    }
+}
+
+fn sum(minor: &Option<String>, currency: Option<&str>) -> Option<Sum> {
+    let currency = currency?.parse().ok()?;
+    Sum::read(minor.as_ref()?, |size| Money::from_minor(size, currency)).ok()
 }
 
 impl Transaction {
@@ -101,7 +116,7 @@ impl Transaction {
         let line = |(at, line): (usize, &LineItem)| Line {
             id: clean(line.id.as_ref()),
             description: session.scrub(&self.describe(at, line)),
-            quantity: line.quantity,
+            quantity: line.quantity.unwrap_or(1),
             totals: line.totals.as_ref().and_then(|sums| sums.read(currency)),
         };
         Receipt {
@@ -111,7 +126,8 @@ impl Transaction {
             checkout_url: clean(self.checkout.as_ref().and_then(|checkout| checkout.url.as_ref())),
             lines: self.line_items().iter().enumerate().map(line).collect(),
             totals: sums.and_then(|sums| sums.read(currency)),
-            notes: Vec::new(),
+            notes: sums.map(|sums| sums.notes(currency)).unwrap_or_default(),
+            subscription_ids: Vec::new(),
         }
     }
 

@@ -2,13 +2,15 @@
 
 use super::{is_inline, named, quantity, require_one_of, spec};
 use crate::billing::order::{DiscountTerms, Given, InlineDiscount, InlinePrice, Item};
-use crate::catalog::{Currency, DiscountAmount, Kind, Quantity, TaxMode};
+use crate::catalog::{Currency, DiscountAmount, Kind, ProviderName, Quantity, TaxMode};
 use crate::plan::{Field, Fields};
 use crate::provider::paddle::{price_fields, product_fields};
 use crate::source::tree::Node;
 use crate::source::{Audience, read};
 
-const PADDLE: Audience = Audience { paddle: true, recurly: false, live: false };
+pub(super) fn audience() -> Audience {
+    Audience::new([crate::provider::requirements(ProviderName::Paddle)], false)
+}
 
 fn given<'a, T>(
     node: Node<'a>,
@@ -34,7 +36,7 @@ fn inline_price(node: Node, billed: u32) -> Option<InlinePrice> {
     let written = node.fields(&spec::PRICE)?;
     let product = require_one_of(&written, &["product", "product_id"])
         .and_then(|node| given(node, &[Kind::Product], inline_product));
-    let price = read::price(&written, "".into(), PADDLE)?;
+    let price = read::price(&written, "".into(), audience())?;
     let range =
         Quantity { minimum: price.quantity.minimum.min(billed), maximum: price.quantity.maximum.max(billed) };
     let mut fields = price_fields(&price);
@@ -48,7 +50,7 @@ fn inline_price(node: Node, billed: u32) -> Option<InlinePrice> {
 }
 
 fn inline_product(node: Node) -> Option<Fields> {
-    let mut fields = product_fields(&read::product(&node.fields(&spec::PRODUCT)?, PADDLE)?);
+    let mut fields = product_fields(&read::product(&node.fields(&spec::PRODUCT)?, audience())?);
     fields.set(Field::Type, None);
     Some(fields)
 }
@@ -64,7 +66,7 @@ fn inline_discount(node: Node, currency: Option<Currency>) -> Option<InlineDisco
         (Some(_), id) => named(id, &[Kind::Price]),
         (None, id) => named(id, &[Kind::Product, Kind::Price]),
     }));
-    let discount = read::discount(&fields, Vec::new(), None, currency, PADDLE)?;
+    let discount = read::discount(&fields, Vec::new(), None, currency, audience())?;
     let amount = match discount.amount {
         DiscountAmount::Percentage(percent) => percent.number().to_string(),
         // Paddle is sent the bare figure, and would take it to be in the transaction's currency.
@@ -77,6 +79,7 @@ fn inline_discount(node: Node, currency: Option<Currency>) -> Option<InlineDisco
             }
             money.minor.to_string()
         }
+        DiscountAmount::FreeTrial(length) => length.to_string(),
     };
     let terms = DiscountTerms {
         description: discount.description,

@@ -110,25 +110,25 @@ fn order(fields: &Fields, provider: Option<ProviderName>) -> Option<Order> {
         && fields.get("customer_id").is_some_and(|id| !id.raw().starts_with("ctm_"));
     let sale = if has("account_code") || has("account") || names_recurly_customer {
         let paddles_own = &spec::TRANSACTION[usize::from(names_recurly_customer)..];
-        refuse_fields(fields, [paddles_own, spec::CHARGE], "a charge on a Recurly account");
+        refuse_fields(fields, &[paddles_own, spec::CHARGE], "a charge on a Recurly account");
         recurly::account_charge(fields).map(Sale::Account)
     } else if has("subscription_id") || has("effective_from") {
         refuse_fields(
             fields,
-            [spec::TRANSACTION, spec::ACCOUNT_CHARGE],
+            &[spec::TRANSACTION, spec::DISCOUNTED, spec::ACCOUNT_CHARGE],
             "a one-time charge on a subscription",
         );
         paddle::charge(fields).map(Sale::Charge)
     } else {
-        refuse_fields(fields, [spec::CHARGE, spec::ACCOUNT_CHARGE], "a Paddle transaction");
+        refuse_fields(fields, &[spec::CHARGE, spec::ACCOUNT_CHARGE], "a Paddle transaction");
         paddle::transaction(fields, currency).map(|it| Sale::Transaction(Box::new(it)))
     };
     let place = stated.unwrap_or(fields.node()).place();
     Some(Order { key: key?.into(), sale: sale?, currency, place, warnings: Vec::new() })
 }
 
-fn refuse_fields(fields: &Fields, foreign: [&[Field]; 2], sale: &str) {
-    for node in foreign.into_iter().flatten().filter_map(|field| fields.get(field.name)) {
+fn refuse_fields(fields: &Fields, foreign: &[&[Field]], sale: &str) {
+    for node in foreign.iter().copied().flatten().filter_map(|field| fields.get(field.name)) {
         node.error(format_args!("{sale} cannot have `{}`; remove it", node.field()));
     }
 }

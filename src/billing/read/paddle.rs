@@ -7,8 +7,8 @@ use crate::billing::order::{
     Address, BillingDetails, BillingPeriod, Buyer, Charge, ChargeTerms, Checkout, Collection, CollectionMode,
     EffectiveFrom, InitialStatus, OnPaymentFailure, PreviewOptions, Transaction,
 };
-use crate::catalog::Currency;
-use crate::catalog::limits::{self, Length};
+use crate::catalog::limits::Length;
+use crate::catalog::{Currency, Subject};
 use crate::source::read::Fields;
 use crate::source::tree::Node;
 
@@ -17,11 +17,8 @@ const CHARGE_LABELS: [(&str, Length); 2] = [("description", 2..=200), ("name", 1
 const LONGEST_TERMS: u32 = 999;
 
 pub(super) fn transaction(fields: &Fields, currency: Option<Currency>) -> Option<Transaction> {
-    if let Some((node, currency)) = fields.get("currency_code").zip(currency)
-        && limits::minimum_charge(currency).is_none()
-    {
-        let known = limits::currencies().collect::<Vec<_>>().join(", ");
-        node.error(format_args!("Paddle does not bill in {currency}; use one of: {known}"));
+    if let Some((node, currency)) = fields.get("currency_code").zip(currency) {
+        items::audience().check(node, Subject::Currency(currency));
     }
     for (field, needed) in
         [("address_id", "customer_id"), ("business_id", "customer_id"), ("status", "address_id")]
@@ -109,6 +106,10 @@ fn billing_period(node: Node) -> Option<BillingPeriod> {
     let (starts_at, ends_at) = (starts_at?, ends_at?);
     if ends_at < starts_at {
         return node.refuse("the `billing_period` ends before it starts");
+    }
+    if starts_at > chrono::Utc::now() {
+        return node
+            .refuse("`starts_at` is in the future, which Paddle refuses; bill it once the period has begun");
     }
     Some(BillingPeriod { starts_at, ends_at })
 }

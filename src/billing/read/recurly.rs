@@ -1,10 +1,12 @@
-//! One-time item charges on a Recurly account.
+//! Charges and new subscriptions on a Recurly account.
 
-use super::{each_item, is_inline, named, quantity, require_one_of, spec};
-use crate::billing::order::{AccountCharge, AccountItem, CollectionMode, Invoice};
+use super::{each_item, is_inline, named, one_of, quantity, require_one_of, spec};
+use crate::billing::order::{
+    AccountCharge, AccountItem, AddOn, AddOnSource, CollectionMode, Invoice, Revenue, Schedule,
+};
 use crate::catalog::limits::recurly::MAX_AMOUNT;
 use crate::catalog::{Kind, Money};
-use crate::source::read::Fields;
+use crate::source::read::{Fields, all};
 use crate::source::tree::Node;
 
 pub(super) fn account_charge(fields: &Fields) -> Option<AccountCharge> {
@@ -13,7 +15,13 @@ pub(super) fn account_charge(fields: &Fields) -> Option<AccountCharge> {
         code.text(1..=50)
     });
     let (invoice, items) = (invoice(fields), each_item(fields, item));
-    Some(AccountCharge { account_code: account_code?, items: items?, invoice })
+    let discount = one_of(fields, &["discount", "discount_id"]).and_then(|node| match is_inline(node) {
+        true => node
+            .refuse("Recurly has no inline discounts; name one of the catalog's, or lower the `unit_price`"),
+        false => named(node, &[Kind::Discount]),
+    });
+    let coupon_codes = fields.list("coupon_codes").filter_map(|node| node.text(1..=50)).collect();
+    Some(AccountCharge { account_code: account_code?, items: items?, invoice, discount, coupon_codes })
 }
 
 fn invoice(fields: &Fields) -> Option<Invoice> {
@@ -51,7 +59,34 @@ fn item(node: Node) -> Option<AccountItem> {
         "product" => (named(what, &[Kind::Product]), written),
         _ => (named(what, &[Kind::Product, Kind::Price]), written),
     };
-    Some(AccountItem { unit_price: unit_price.and_then(amount), item: item?, quantity: quantity? })
+    let (unit_price, add_ons, revenue) =
+        (unit_price.and_then(amount), all(fields.list("add_ons").map(add_on)), revenue(&fields));
+    Some(AccountItem { unit_price, revenue, add_ons: add_ons?, item: item?, quantity: quantity? })
+}
+
+fn add_on(node: Node) -> Option<AddOn> {
+    let fields = node.fields(&spec::ADD_ON)?;
+    let (item, quantity) =
+        (fields.require("item").and_then(|it| named(it, &[Kind::Product])), quantity(&fields));
+    Some(AddOn {
+        unit_price: node.entry("unit_price").and_then(amount),
+        source: fields.word("add_on_source", AddOnSource::ALL),
+        item: item?,
+        quantity: quantity?,
+    })
+}
+
+fn revenue(item: &Fields) -> Option<Revenue> {
+    let [start_date, end_date] = ["start_date", "end_date"].map(|name| item.get(name)?.time());
+    if start_date.zip(end_date).is_some_and(|(start, end)| end < start) {
+        item.node().error("`end_date` is before `start_date`");
+    }
+    let revenue_schedule_type = item.word("revenue_schedule_type", Schedule::ALL);
+    (revenue_schedule_type.is_some() || start_date.or(end_date).is_some()).then_some(Revenue {
+        revenue_schedule_type,
+        start_date,
+        end_date,
+    })
 }
 
 fn amount(node: Node) -> Option<Money> {

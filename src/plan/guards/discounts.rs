@@ -6,6 +6,7 @@ use rust_decimal::Decimal;
 
 use super::Review;
 use super::amounts::{Move, in_currency_of, unit_prices};
+use super::terms::is_long_trial;
 use crate::catalog::{DiscountType, Kind, Money, Percent};
 use crate::plan::offers::{Offer, Offers, Terms};
 use crate::plan::risk::{Reach, Risk};
@@ -93,7 +94,14 @@ impl Judge<'_> {
         let is_blind = matches!(to, Some(&Value::Money(it)) if leaps(it) && is_unmeasured(it));
         let was_deep =
             is_restored_to_be_edited(discount) && sales.iter().any(|it| self.is_deep(share(before, it.old)));
+        let gives_long_trial = |fields: &Fields| {
+            sales
+                .iter()
+                .any(|it| free_days(fields, it.new).is_some_and(|days| is_long_trial(days, self.guards)))
+        };
         [
+            (gives_long_trial(after) && self.widening(discount).is_some())
+                .then_some("it gives a trial of many months, and may give more than before"),
             was_deep.then_some("it is restored first, and is a deep discount until it is edited"),
             (self.guards.free && from.is_some() && from != whole && to == whole)
                 .then_some("the discount becomes 100%"),
@@ -187,6 +195,7 @@ impl Judge<'_> {
             Risk::None | Risk::Modest | Risk::Presence | Risk::Depth => false,
             Risk::Price
             | Risk::Tiers
+            | Risk::Rate
             | Risk::Fee
             | Risk::Trial
             | Risk::Cycle
@@ -206,6 +215,7 @@ impl Judge<'_> {
             (Reach::Limit | Reach::Targets, None, _) => true,
             (Reach::Limit | Reach::Duration, Some(Value::Count(from)), Some(Value::Count(to))) => to <= from,
             (Reach::Limit, Some(Value::Time(from)), Some(Value::Time(to))) => to <= from,
+            (Reach::Duration, Some(Value::Period(from)), Some(Value::Period(to))) => to.days() <= from.days(),
             // A day, written year first.
             (Reach::Limit, Some(Value::Text(from)), Some(Value::Text(to))) => to <= from,
             (Reach::Switch, _, to) => to != Some(&true.into()),
@@ -218,7 +228,7 @@ impl Judge<'_> {
                     known_as.into_iter().flatten().any(|name| from.contains(name))
                 })
             }
-            (Reach::Limit | Reach::Targets | Reach::Secret, ..) => false,
+            (Reach::Limit | Reach::Targets | Reach::Elsewhere, ..) => false,
         }
     }
 }
@@ -247,6 +257,16 @@ fn reaches(discount: &Fields, price: Side) -> bool {
         }
         (_, flag) => flag.is_none(),
     }
+}
+
+/// How long a buyer of this price pays nothing, if the discount is a free trial.
+fn free_days(discount: &Fields, price: Side) -> Option<u64> {
+    let cycle = price.fields.cycle().filter(|_| reaches(discount, price))?;
+    Some(match discount.get(Field::FreeTrial)? {
+        Value::Period(length) => length.days(),
+        Value::Count(periods) => cycle.days().saturating_mul((*periods).into()),
+        _ => u64::MAX,
+    })
 }
 
 /// The percentage that a discount takes off the smallest purchase. A flat one can take more than all of it.

@@ -5,8 +5,7 @@ use std::collections::BTreeSet;
 use rust_decimal::Decimal;
 
 use super::amounts::{Move, by_country, by_currency, in_currency_of, unit_prices};
-use crate::catalog::recurly::Tier;
-use crate::catalog::{Kind, Money, Trial};
+use crate::catalog::{Kind, Money, Tier, Trial};
 use crate::plan::risk::Risk;
 use crate::plan::{Field, Fields, Guards, Value};
 
@@ -41,8 +40,23 @@ impl Comparison<'_> {
             Risk::Incomparable => unknown(),
             Risk::Price => self.leap("the price", unit_prices(self.before, self.after)),
             Risk::Tiers => match (from, to) {
-                (Some(Value::Tiers(from)), Some(Value::Tiers(to))) => {
-                    self.leap("a tier", tier_moves(from, to))
+                (Some(Value::Tiers(from)), Some(Value::Tiers(to))) => self.leap(
+                    "a tier",
+                    tier_pairs(from, to).flat_map(|(from, to)| by_currency(from, to)).collect(),
+                ),
+                _ => unknown(),
+            },
+            Risk::Rate => match (from, to) {
+                (Some(Value::Percent(from)), Some(Value::Percent(to))) => {
+                    self.rate_leap((from.number(), to.number()), format!("{from} → {to}"))
+                }
+                (Some(Value::Rates(from)), Some(Value::Rates(to))) => {
+                    tier_pairs(from, to).find_map(|(from, to)| {
+                        to.iter().find_map(|to| {
+                            let from = from.iter().find(|it| it.currency == to.currency)?;
+                            self.rate_leap((from.major(), to.major()), format!("{from} → {to}"))
+                        })
+                    })
                 }
                 _ => unknown(),
             },
@@ -81,6 +95,15 @@ impl Comparison<'_> {
         })
     }
 
+    fn rate_leap(&self, (from, to): (Decimal, Decimal), shown: String) -> Option<String> {
+        let Guards { free, price_factor, .. } = *self.guards;
+        match to.is_zero() {
+            true => (free && !from.is_zero()).then(|| format!("usage becomes free: {shown}")),
+            false => (price_factor.separates(from, to))
+                .then(|| format!("the price of usage moves {price_factor}-fold or more: {shown}")),
+        }
+    }
+
     /// No fee is a fee of nothing, in each currency that the plan is sold in both before and after.
     fn fee_moves(&self, field: Field) -> Vec<Move> {
         let sold = self.after.amounts(Field::UnitPrice).iter().copied();
@@ -108,7 +131,7 @@ impl Comparison<'_> {
     /// A trial is meant to cost less than the price, so only the other way counts.
     fn first_trial(&self, trial: &Trial) -> Option<String> {
         let (factor, days) = (self.guards.price_factor, trial.length.days());
-        if days > USUAL_TRIAL && factor.separates(USUAL_TRIAL, days) {
+        if is_long_trial(days, self.guards) {
             return Some(format!("the new trial lasts {factor} months or more: {}", trial.length));
         }
         let charged = Fields::default()
@@ -141,6 +164,10 @@ impl Comparison<'_> {
     }
 }
 
+pub(super) fn is_long_trial(days: u64, guards: &Guards) -> bool {
+    days > USUAL_TRIAL && guards.price_factor.separates(USUAL_TRIAL, days)
+}
+
 fn multiplier(kind: Kind, fields: &Fields) -> Decimal {
     let counts =
         fields.iter().filter(|(field, _)| field.risk(kind) == Risk::Multiplier).map(|(_, it)| match it {
@@ -151,13 +178,15 @@ fn multiplier(kind: Kind, fields: &Fields) -> Decimal {
     counts.map(Decimal::from).fold(Decimal::ONE, Decimal::saturating_mul)
 }
 
-/// Compares the two at every quantity where either changes, since tiers may have been added or moved.
-fn tier_moves(before: &[Tier], after: &[Tier]) -> Vec<Move> {
-    let end = |tier: &Tier| tier.ending_quantity.unwrap_or(u32::MAX);
+/// The prices of the two at every quantity where either changes, since tiers may have been added or moved.
+fn tier_pairs<'t, P>(
+    before: &'t [Tier<P>],
+    after: &'t [Tier<P>],
+) -> impl Iterator<Item = (&'t [P], &'t [P])> {
+    let end = |tier: &Tier<P>| tier.ending_quantity.unwrap_or(u32::MAX);
     let quantities: BTreeSet<_> = before.iter().chain(after).map(end).collect();
-    let moves = quantities.into_iter().filter_map(|quantity| {
+    quantities.into_iter().filter_map(move |quantity| {
         let [from, to] = [before, after].map(|tiers| tiers.iter().find(|tier| quantity <= end(tier)));
-        Some(by_currency(&from?.currencies, &to?.currencies))
-    });
-    moves.flatten().collect()
+        Some((&*from?.currencies, &*to?.currencies))
+    })
 }

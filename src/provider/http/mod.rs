@@ -1,6 +1,7 @@
 //! The HTTP that all providers share: one rate budget per host, bounded retries, and no key in any message.
 
 mod budget;
+mod patience;
 mod perishable;
 mod priority;
 mod session;
@@ -16,6 +17,7 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 pub use budget::{Budget, Ledger, Limits};
+pub use patience::Patience;
 pub use priority::{Priority, Urgency};
 pub use session::{Dialect, Explained, Reply, Request, Session, Verdict, finishing, provided, retry_after};
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
-use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
+use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
 use reqwest::{Body, Client, Method, StatusCode};
 use secrecy::{ExposeSecret, SecretString};
 use serde::Serialize;
@@ -82,6 +82,10 @@ pub struct Explained {
 
 pub enum Verdict {
     Final(Failure),
+    /// The outcome under the request's idempotency key, and so that of every earlier try as well.
+    OfKey(Failure),
+    /// An earlier try under the same idempotency key is still being worked on.
+    InFlight(Option<Duration>),
     /// The key itself is refused, whatever is asked with it.
     DeadKey,
     /// Nothing was stored, and the same request may pass after this long.
@@ -98,6 +102,7 @@ pub struct Reply {
     pub body: Vec<u8>,
 }
 
+#[derive(Clone)]
 pub struct Request {
     method: Method,
     path: Vec<String>,
@@ -105,6 +110,7 @@ pub struct Request {
     headers: HeaderMap,
     body: Option<Vec<u8>>,
     repeatable: bool,
+    is_resent: bool,
 }
 
 impl Request {
@@ -112,7 +118,7 @@ impl Request {
     pub fn new(method: Method, path: &[&str]) -> Self {
         let (query, headers, body) = Default::default();
         let path = path.iter().map(ToString::to_string).collect();
-        Self { repeatable: method != Method::POST, method, path, query, headers, body }
+        Self { repeatable: method != Method::POST, is_resent: false, method, path, query, headers, body }
     }
 
     pub fn get(path: &[&str]) -> Self {
@@ -138,6 +144,15 @@ impl Request {
     /// For a POST that stores nothing, or that carries an idempotency key.
     pub fn repeatable(self) -> Self {
         Self { repeatable: true, ..self }
+    }
+
+    /// For one that an earlier process may have sent under the same idempotency key.
+    pub fn resent(self, is_resent: bool) -> Self {
+        Self { is_resent, ..self }
+    }
+
+    pub fn is_post(&self) -> bool {
+        self.method == Method::POST
     }
 
     fn endpoint(&self) -> Closed {
@@ -183,7 +198,7 @@ impl Session {
     }
 
     /// Cut short when the process is stopping, after which the next request says so.
-    pub async fn rest_until(&self, end: Instant) {
+    pub(super) async fn rest_until(&self, end: Instant) {
         self.stop().run_until_cancelled(tokio::time::sleep_until(end)).await;
     }
 
@@ -191,21 +206,24 @@ impl Session {
     ///
     /// A request that is not repeatable goes out again only when it is certain that nothing was stored.
     pub async fn send<T: DeserializeOwned>(&self, request: Request) -> Result<T, Error> {
-        let (mut setbacks, mut throttles, mut maybe_stored) = (0, 0, false);
+        let (mut setbacks, mut throttles, mut maybe_stored) = (0, 0, request.is_resent);
         loop {
             let Explained { verdict, code, message } = match self.attempt(&request).await {
                 Ok(value) => return Ok(value),
                 Err(explained) => explained,
             };
             let message = self.scrub(&format!("{} /{}: {message}", request.method, request.path.join("/")));
-            maybe_stored |= matches!(verdict, Verdict::Broken) && request.method != Method::GET;
+            maybe_stored |= matches!(verdict, Verdict::Broken | Verdict::InFlight(_));
+            maybe_stored &= !matches!(verdict, Verdict::OfKey(_));
             self.closed().extend(request.closed_by(&verdict).map(|closed| (closed, message.clone())));
             let (failure, tries, wait) = match verdict {
-                Verdict::Final(failure) => (failure, None, None),
+                Verdict::Final(failure) | Verdict::OfKey(failure) => (failure, None, None),
                 Verdict::DeadKey => (Failure::Forbidden, None, None),
                 Verdict::Broken if !request.repeatable => (Failure::Unknown, None, None),
                 Verdict::Broken => (Failure::Unknown, Some(&mut setbacks), None),
-                Verdict::Busy(wait) => (Failure::NotSent, Some(&mut setbacks), wait),
+                Verdict::Busy(wait) | Verdict::InFlight(wait) => {
+                    (Failure::NotSent, Some(&mut setbacks), wait)
+                }
                 Verdict::Throttled(_) => (Failure::NotSent, Some(&mut throttles), None),
             };
             let tried = tries.map(|tries| {
@@ -214,16 +232,27 @@ impl Session {
             });
             let Some(tried) = tried.filter(|&tried| tried < self.timing.attempts) else {
                 // A later refusal says nothing about an earlier attempt that may have gone through.
-                let in_doubt = maybe_stored && request.method == Method::POST;
-                let failure = if in_doubt { Failure::Unknown } else { failure };
+                let failure = if maybe_stored && request.is_post() { Failure::Unknown } else { failure };
                 return Err(Error { failure, message, code: code.map(|code| self.scrub(&code)) });
             };
             tracing::debug!(tried, "retrying {message}");
-            let ceiling = self.timing.backoff.saturating_mul(1 << (tried - 1).min(8));
-            let jittered = ceiling / 2 + ceiling * fastrand::u32(0..=500) / 1000;
-            let wait = wait.map_or(jittered, |wait| wait.min(LONGEST_PAUSE).max(jittered));
-            self.rest_until(Instant::now() + wait).await;
+            self.back_off(tried, wait).await;
         }
+    }
+
+    async fn back_off(&self, tried: u32, asked: Option<Duration>) {
+        let ceiling = self.timing.backoff.saturating_mul(1 << (tried - 1).min(8));
+        let jittered = ceiling / 2 + ceiling * fastrand::u32(0..=500) / 1000;
+        let wait = asked.map_or(jittered, |wait| wait.min(LONGEST_PAUSE).max(jittered));
+        self.rest_until(Instant::now() + wait).await;
+    }
+
+    /// For a caller that has to change a request before it goes again. Waits, unless it was tried often enough.
+    pub async fn allows_retry(&self, tried: u32) -> bool {
+        if tried < self.timing.attempts {
+            self.back_off(tried, None).await;
+        }
+        tried < self.timing.attempts
     }
 
     /// Waits until the request may leave. Gives its slot and, for a fenced write, the time by which it must.
@@ -294,12 +323,15 @@ impl Session {
             .query(&request.query)
             .headers(self.dialect.headers.clone())
             .headers(request.headers.clone());
-        if let Some(body) = &request.body {
-            builder = builder.body(match deadline {
-                Some(deadline) => Body::wrap(Perishable { bytes: body.clone().into(), deadline }),
-                None => body.clone().into(),
-            });
-        }
+        builder = match (&request.body, deadline) {
+            (Some(body), Some(deadline)) => {
+                builder.body(Body::wrap(Perishable { bytes: body.clone().into(), deadline }))
+            }
+            (Some(body), None) => builder.body(body.clone()),
+            (None, _) if request.method == Method::GET => builder,
+            // Some servers answer 411 to a write that does not state its length.
+            (None, _) => builder.header(CONTENT_LENGTH, 0),
+        };
 
         let mut response = builder.send().await.map_err(|error| self.transport(&error))?;
         let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));

@@ -5,12 +5,15 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use crate::plan::RemoteId;
-use crate::provider::Failure;
+use super::requirements::CARDLESS;
+use crate::plan::{RemoteId, Value};
 use crate::provider::http::{Explained, Reply, Verdict, retry_after};
+use crate::provider::{Error, Failure, Write};
 
 /// How long Paddle shuts an address out, for when it does not say.
 const LOCK_OUT: Duration = Duration::from_secs(60);
+
+const CORRECT_THE_FIELD: &str = "Correct the field; if it is import_meta, check paddle.partner_id";
 
 #[derive(Deserialize)]
 struct Body {
@@ -44,7 +47,7 @@ pub(super) fn explain(reply: &Reply) -> Explained {
         // These count charges on one subscription, and say nothing about the host.
         (429, code) if code.starts_with("subscription_") => Verdict::Final(Failure::Refused),
         (429, _) => Verdict::Throttled(retry_after(reply).unwrap_or(LOCK_OUT)),
-        (403, "invalid_token" | "expired_token") => Verdict::DeadKey,
+        (403, code) if is_dead_key(code) => Verdict::DeadKey,
         (540, _) => Verdict::Final(Failure::Disabled),
         (409, "concurrent_modification") => Verdict::Busy(None),
         // The `detail` of a conflict names the object that holds the code or name.
@@ -55,6 +58,21 @@ pub(super) fn explain(reply: &Reply) -> Explained {
     };
     let message = body.as_ref().map_or_else(|| reply.describe_status(), |body| describe(reply, body));
     Explained { verdict, code: body.map(|body| body.error.code), message }
+}
+
+/// An expired key gets either code.
+pub(super) fn is_dead_key(code: &str) -> bool {
+    matches!(code, "invalid_token" | "expired_token")
+}
+
+/// Paddle's refusal of a cardless trial gives no reason, so the advice has to come from what was sent.
+pub(super) fn of_write(error: Error, write: &Write) -> Error {
+    let mut values = write.changes.iter().filter_map(|it| it.to.as_ref());
+    let is_cardless = values.any(|it| matches!(it, Value::Trial(trial) if !trial.requires_payment_method));
+    match error.message.strip_suffix(CORRECT_THE_FIELD).filter(|_| is_cardless) {
+        Some(refusal) => Error { message: format!("{refusal}{CARDLESS}"), ..error },
+        None => error,
+    }
 }
 
 fn describe(reply: &Reply, Body { error, meta }: &Body) -> String {
@@ -81,7 +99,10 @@ fn describe(reply: &Reply, Body { error, meta }: &Body) -> String {
 
 fn advice(code: &str) -> Option<&'static str> {
     Some(match code {
-        "invalid_token" | "expired_token" | "authentication_missing" | "authentication_malformed" => {
+        "expired_token" => {
+            "An expired key cannot be revived: make a new one in Paddle under Developer tools > Authentication"
+        }
+        "invalid_token" | "authentication_missing" | "authentication_malformed" => {
             "If the key is wrong, expired or revoked, make a new one in Paddle under Developer tools > Authentication"
         }
         "forbidden" => {
@@ -89,7 +110,7 @@ fn advice(code: &str) -> Option<&'static str> {
              discount.write; billing needs transaction.write or subscription.write"
         }
         "paddle_billing_not_enabled" => "This is a Paddle Classic account: only Paddle Billing is supported",
-        "invalid_field" | "bad_request" => "Correct the field; if it is import_meta, check paddle.partner_id",
+        "invalid_field" | "bad_request" => CORRECT_THE_FIELD,
         "product_tax_category_not_approved" | "subscription_product_tax_category_not_approved" => {
             "Request this tax category in Paddle's dashboard, or use standard or saas"
         }
@@ -106,6 +127,9 @@ fn advice(code: &str) -> Option<&'static str> {
         }
         "price_billing_cycle_frequency_greater_than_maximum" => {
             "Use a larger interval with a smaller frequency"
+        }
+        "price_allowance_not_allowed_for_one_off_price" | "price_allowance_not_allowed_for_trial_price" => {
+            "A price with allowances must recur and have no trial: remove them in Paddle, or add another price"
         }
         "too_many_requests" => {
             "Something else at this IP address uses the limit too: lower paddle.requests_per_minute"

@@ -5,7 +5,8 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::Paddle;
-use super::wire::{Entity, Page};
+use super::entity::Entity;
+use super::wire::Page;
 use crate::catalog::Kind;
 use crate::provider::http::Request;
 use crate::provider::{Delivery, Error, Event, Events, Failure, signature};

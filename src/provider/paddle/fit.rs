@@ -101,6 +101,8 @@ fn discount_fields(discount: &Discount) -> Fields {
     let amount = match discount.amount {
         DiscountAmount::Percentage(percent) => Value::Percent(percent),
         DiscountAmount::Flat(money) | DiscountAmount::FlatPerSeat(money) => Value::Money(money),
+        // The requirements keep it out of a catalog for Paddle, which would refuse it too.
+        DiscountAmount::FreeTrial(length) => length.to_string().into(),
     };
     let targets = discount.restrict_to.iter().cloned().map(Reference::Ours).collect();
     let group = discount.discount_group.as_ref().map(|id| Reference::Ours(Key::new(Kind::DiscountGroup, id)));

@@ -47,7 +47,7 @@ pub(super) fn catalog(
     let products: HashSet<_> = chosen.iter().map(|it| &it.id).collect();
     let (named, stranded): (Vec<&Remote>, Vec<_>) =
         chosen.iter().partition(|it| product_of(it).is_none_or(|id| products.contains(id)));
-    notes.extend(stranded.into_iter().map(|it| Note::left_out(it, obstacle(Field::Product))));
+    notes.extend(stranded.into_iter().map(|it| Note::left_out(it, obstacle(it, Field::Product))));
     name_all(&named, &mut keys);
     for (remote, first) in near_twins(&named) {
         let message =
@@ -59,7 +59,7 @@ pub(super) fn catalog(
     for remote in named {
         match import.add(remote, &keys[&remote.id]) {
             Ok(()) => notes.extend(warn_of_ids(remote)),
-            Err(field) => notes.push(Note::left_out(remote, obstacle(field))),
+            Err(field) => notes.push(Note::left_out(remote, obstacle(remote, field))),
         }
     }
     Imported {

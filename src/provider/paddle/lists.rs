@@ -6,7 +6,8 @@ use chrono::Utc;
 use futures_util::future::try_join_all;
 use reqwest::header::HeaderValue;
 
-use super::wire::{Entity, Page};
+use super::entity::Entity;
+use super::wire::Page;
 use super::{Paddle, Translation, collection, is_about_discounts};
 use crate::catalog::{Kind, Visibility};
 use crate::plan::{Desired, Field, Fields, Note, Records, Reference, Remote, Rules, Value};

@@ -1,12 +1,14 @@
 //! Paddle Billing, API version 1.
 
 mod body;
+mod entity;
 mod errors;
 mod events;
 mod fit;
 mod import;
 mod lists;
 mod naming;
+mod requirements;
 mod wire;
 
 use std::sync::atomic::AtomicBool;
@@ -22,11 +24,12 @@ use url::Url;
 
 pub use body::encode;
 pub use fit::{Translation, price_fields, product_fields};
+pub use requirements::Documented;
 pub use wire::Page;
 
 use super::error::optional;
 use super::http::{Dialect, Limits, Request, Session};
-use super::registry::plain_key;
+use super::key::plain_key;
 use super::{Account, Depth, Error, Events, Failure, Finding, Provider, Scope, Snapshot, Write};
 use crate::catalog::{Environment, Kind, Status};
 use crate::plan::{Desired, Field, FieldChange, Ids, Remote, RemoteId};
@@ -99,12 +102,19 @@ fn collection(kind: Kind) -> &'static str {
     }
 }
 
+pub fn id_prefix(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Product => "pro_",
+        Kind::Price | Kind::AddOn => "pri_",
+        Kind::Discount => "dsc_",
+        Kind::DiscountGroup => "dsg_",
+    }
+}
+
 /// The last id of a catalog object that the text mentions.
 fn id_in(text: &str) -> Option<&str> {
     let mut words = text.split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_');
-    words.rfind(|word| {
-        word.len() == 30 && ["pro_", "pri_", "dsc_", "dsg_"].iter().any(|it| word.starts_with(it))
-    })
+    words.rfind(|word| word.len() == 30 && Kind::ALL.iter().any(|&kind| word.starts_with(id_prefix(kind))))
 }
 
 impl Paddle {
@@ -114,7 +124,7 @@ impl Paddle {
     }
 
     async fn entity(&self, kind: Kind, request: Request) -> Result<Remote, Error> {
-        Ok(self.call::<wire::Entity>(request).await?.into_remote(kind))
+        Ok(self.call::<entity::Entity>(request).await?.into_remote(kind))
     }
 
     async fn patch(&self, remote: &Remote, body: &impl serde::Serialize) -> Result<Remote, Error> {
@@ -146,7 +156,7 @@ impl Provider for Paddle {
         let root = match self.session.send::<wire::Root>(Request::get(&[])).await {
             Ok(root) => root,
             Err(error) if matches!(error.failure, Failure::Stopped | Failure::NotSent) => return Err(error),
-            Err(error) if error.code.as_deref() == Some("invalid_token") => return Err(error),
+            Err(error) if error.code.as_deref().is_some_and(errors::is_dead_key) => return Err(error),
             // The route is recent, and the lists show any real trouble just as well.
             Err(_) => return Ok(None),
         };
@@ -177,11 +187,13 @@ impl Provider for Paddle {
     async fn create(&self, write: &Write<'_>) -> Result<Remote, Error> {
         let kind = write.desired.key.kind;
         let body = body::create(write, &self.owner, self.is_partner)?;
-        self.entity(kind, Request::new(Method::POST, &[collection(kind)]).json(&body)).await
+        self.entity(kind, Request::new(Method::POST, &[collection(kind)]).json(&body))
+            .await
+            .map_err(|error| errors::of_write(error, write))
     }
 
     async fn update(&self, remote: &Remote, write: &Write<'_>) -> Result<Remote, Error> {
-        let result = self.edit(remote, write).await;
+        let result = self.edit(remote, write).await.map_err(|error| errors::of_write(error, write));
         // Paddle may refuse any edit while `restrict_to` names something archived. Then, and only then, that goes.
         let code = result.as_ref().err().and_then(|error| error.code.as_deref()).unwrap_or_default();
         let usable = write.usable_targets.filter(|it| it.references().next().is_some());

@@ -3,9 +3,9 @@
 use serde_json::{Map, Number, Value as Json, json};
 
 use super::Resource;
-use super::rules::default_of;
-use crate::catalog::{Money, Period};
-use crate::plan::{Field, FieldChange, Value};
+use super::values::{HOSTED_PAGES, default_of};
+use crate::catalog::{Money, Period, Rate, Tier};
+use crate::plan::{Field, FieldChange, Fields, Value};
 
 pub(super) type Body = Map<String, Json>;
 
@@ -18,16 +18,49 @@ pub(super) enum Blank {
 
 pub(super) fn is_free_text(field: Field) -> bool {
     use Field::*;
-    matches!(field, Description | ExternalSku | TaxCode | HostedDescription | InvoiceDescription)
+    matches!(
+        field,
+        Description | ExternalSku | TaxCode | HostedDescription | InvoiceDescription | SuccessUrl | CancelUrl
+    )
 }
 
-pub(super) fn encode(resource: Resource, changes: &[FieldChange], blank: Blank) -> Body {
+pub(super) fn is_fixed_on_coupons(field: Field) -> bool {
+    use Field::*;
+    let is_scope =
+        matches!(field, RestrictTo | AppliesToAllPlans | AppliesToAllItems | AppliesToNonPlanCharges);
+    is_scope || matches!(field, Code | Amount | FreeTrial | Duration | RedemptionResource)
+}
+
+/// `before` are the object's present fields.
+pub(super) fn encode(resource: Resource, before: &Fields, changes: &[FieldChange], blank: Blank) -> Body {
     let mut body = Body::new();
     let mut put = |name: &str, json: Json| drop(body.insert(name.into(), json));
+    let setting = |field, value: Option<&Value>| match value {
+        None if blank == Blank::Empty && is_free_text(field) => "".into(),
+        _ => plain(value.or(default_of(field).as_ref())),
+    };
     for FieldChange { field, from, to } in changes {
         match (field, to) {
             (Field::Status | Field::Plan | Field::Product, _) => {}
-            (Field::Amount | Field::Duration | Field::RestrictTo | Field::AppliesToNonPlanCharges, _) => {}
+            (Field::MeasuredUnit | Field::MeasuredUnitDisplayName | Field::MeasuredUnitDescription, _) => {}
+            _ if resource == Resource::Coupon && is_fixed_on_coupons(*field) && *field != Field::Code => {}
+            // Whole, since whether Recurly merges it is not documented.
+            _ if resource == Resource::Plan && HOSTED_PAGES.contains(field) => {
+                let after = before.after(changes);
+                let sent = HOSTED_PAGES.iter().filter(|&&it| before.get(it).or(after.get(it)).is_some());
+                put("hosted_pages", sent.map(|&it| (it.as_str(), setting(it, after.get(it)))).collect());
+            }
+            (Field::UsageType, Some(usage_type)) => {
+                put("add_on_type", "usage".into());
+                put("usage_type", plain(Some(usage_type)));
+            }
+            (Field::UsagePrice, Some(Value::Rates(tiers))) => match before
+                .after(changes)
+                .text(Field::TierType)
+            {
+                Some("flat") => put("currencies", tiers.first().map(|tier| rates(&tier.currencies)).into()),
+                _ => put("tiers", bands(tiers, rates)),
+            },
             (Field::UnitPrice, _) => put("currencies", prices(amounts(to), "unit_amount")),
             (Field::SetupFees, _) => {
                 // A fee that goes is sent as zero, which removes it whether Recurly merges the list or replaces it.
@@ -56,8 +89,7 @@ pub(super) fn encode(resource: Resource, changes: &[FieldChange], blank: Blank) 
             (Field::ExpiresAt, _) => {
                 put("redeem_by_date", to.as_ref().map(|date| format!("{date}T20:00:00Z")).into())
             }
-            (_, None) if blank == Blank::Empty && is_free_text(*field) => put(field.as_str(), "".into()),
-            (_, _) => put(field.as_str(), plain(to.as_ref().or(default_of(*field).as_ref()))),
+            (_, _) => put(field.as_str(), setting(*field, to.as_ref())),
         }
     }
     body
@@ -68,14 +100,34 @@ fn plain(value: Option<&Value>) -> Json {
         None => Json::Null,
         Some(Value::Flag(flag)) => json!(flag),
         Some(Value::Count(count)) => json!(count),
-        Some(Value::Tiers(tiers)) => (tiers.iter())
-            .map(|tier| match (prices(&tier.currencies, "unit_amount"), tier.ending_quantity) {
-                (currencies, Some(end)) => json!({ "ending_quantity": end, "currencies": currencies }),
-                (currencies, None) => json!({ "currencies": currencies }),
-            })
-            .collect(),
+        Some(Value::Percent(percent)) => number(percent.number()),
+        Some(Value::Tiers(tiers)) => bands(tiers, |amounts| prices(amounts, "unit_amount")),
         Some(text) => text.to_string().into(),
     }
+}
+
+fn bands<P>(tiers: &[Tier<P>], currencies: fn(&[P]) -> Json) -> Json {
+    let band = |tier: &Tier<P>| match (currencies(&tier.currencies), tier.ending_quantity) {
+        (currencies, Some(end)) => json!({ "ending_quantity": end, "currencies": currencies }),
+        (currencies, None) => json!({ "currencies": currencies }),
+    };
+    tiers.iter().map(band).collect()
+}
+
+/// What is finer than money goes as text, under a name of its own.
+fn rates(rates: &[Rate]) -> Json {
+    let entry = |rate: &Rate| match rate.money() {
+        Some(money) => json!({ "currency": rate.currency.as_str(), "unit_amount": amount(money) }),
+        None => {
+            json!({ "currency": rate.currency.as_str(), "unit_amount_decimal": rate.major().to_string() })
+        }
+    };
+    rates.iter().map(entry).collect()
+}
+
+/// A JSON number that keeps its digits.
+fn number(exact: rust_decimal::Decimal) -> Json {
+    exact.to_string().parse::<Number>().map_or(Json::Null, Json::Number)
 }
 
 fn amounts(value: &Option<Value>) -> &[Money] {
@@ -85,9 +137,9 @@ fn amounts(value: &Option<Value>) -> &[Money] {
     }
 }
 
-/// Major units, as a JSON number that keeps its digits.
+/// In major units.
 pub fn amount(money: Money) -> Json {
-    money.major().to_string().parse::<Number>().map_or(Json::Null, Json::Number)
+    number(money.major())
 }
 
 pub(super) fn prices(amounts: &[Money], name: &str) -> Json {

@@ -1,25 +1,18 @@
 //! Coupons, which are read under other names than they are written, and whose terms never change.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
-use chrono::{DateTime, NaiveDate, Utc};
-use chrono_tz::America::Los_Angeles;
+use chrono::{DateTime, Utc};
 use serde_json::{Value as Json, json};
 
 use super::Resource;
 use super::body::{Body, prices};
-use super::wire::{Object, amounts, count, items, scalar, unrecognised};
+use super::json::{amounts, count, items, scalar, unrecognised};
+use super::values::{expiry, pacific_date};
+use crate::catalog::Period;
+use crate::catalog::recurly::RedemptionResource;
 use crate::plan::{Field, Fields, Presence, Reference, Value};
 use crate::provider::{Error, Write};
-
-/// Recurly ends every coupon at the end of a day in US Pacific time.
-pub(super) fn pacific_date(time: DateTime<Utc>) -> NaiveDate {
-    time.with_timezone(&Los_Angeles).date_naive()
-}
-
-pub(super) fn end_of_pacific_day(date: NaiveDate) -> Option<DateTime<Utc>> {
-    Some(date.and_hms_opt(23, 59, 59)?.and_local_timezone(Los_Angeles).latest()?.to_utc())
-}
 
 fn redeem_by(json: &Json) -> Option<DateTime<Utc>> {
     Some(DateTime::parse_from_rfc3339(json["redeem_by"].as_str()?).ok()?.to_utc())
@@ -34,65 +27,102 @@ pub(super) fn presence(json: &Json, now: DateTime<Utc>) -> Presence {
     }
 }
 
-/// One coupon per code: the redeemable one, else the last. The earlier holders of a code are history.
-pub(super) fn current(oldest_first: Vec<Object>) -> Vec<Object> {
-    let mut by_code: HashMap<String, Object> = HashMap::new();
-    for coupon in oldest_first {
-        let code = coupon.code.to_lowercase();
-        if by_code.get(&code).is_none_or(|holder| holder.json["state"] != "redeemable") {
-            by_code.insert(code, coupon);
-        }
-    }
-    by_code.into_values().collect()
-}
-
-pub(super) fn expiry(fields: &Fields) -> Option<DateTime<Utc>> {
-    end_of_pacific_day(fields.text(Field::ExpiresAt)?.parse().ok()?)
-}
-
 /// Whether an edit gives a lapsed coupon a new limit or date under which it can be redeemed.
 pub(super) fn is_revived_by(write: &Write, present: &Fields) -> bool {
     write.changes.iter().any(|change| matches!(change.field, Field::UsageLimit | Field::ExpiresAt))
         && expiry(&write.onto(present)).is_none_or(|end| end > Utc::now())
 }
 
+/// A count of billing periods, or a period of the calendar.
+fn read_span(amount: &Json, unit: &Json) -> Value {
+    let span = count(amount).and_then(|frequency| match unit.as_str()? {
+        "billing_period" => Some(Value::Count(frequency)),
+        unit => Some(Value::Period(Period { interval: unit.parse().ok()?, frequency })),
+    });
+    span.unwrap_or_else(|| unrecognised(&json!([amount, unit])))
+}
+
+/// The amount and the unit.
+fn write_span(span: &Value) -> (Json, Json) {
+    match span {
+        Value::Period(period) => (json!(period.frequency), json!(period.interval)),
+        Value::Count(periods) => (json!(periods), json!("billing_period")),
+        _ => (Json::Null, Json::Null),
+    }
+}
+
 pub(super) fn read(fields: Fields, json: &Json) -> Fields {
     let discount = &json["discount"];
-    let amount = match discount["type"].as_str() {
-        _ if json["coupon_type"] == "bulk" => None,
-        Some("percent") => discount["percent"].to_string().parse().ok().map(Value::Percent),
-        Some("fixed") => amounts(&discount["currencies"], "amount"),
-        _ => None,
+    let duration = match json["duration"].as_str() {
+        Some("temporal") => read_span(&json["temporal_amount"], &json["temporal_unit"]),
+        Some("billing_periods") => read_span(&json["temporal_amount"], &json!("billing_period")),
+        duration => duration.map_or(Value::FOREVER, |it| it.to_owned().into()),
     };
-    let duration =
-        match (json["duration"].as_str(), count(&json["temporal_amount"]), json["temporal_unit"].as_str()) {
-            (Some("temporal"), Some(periods), Some("billing_period")) => Value::Count(periods),
-            (Some("temporal"), Some(length), Some(unit)) => Value::Unrecognised(format!("{length} × {unit}")),
-            (duration, ..) => duration.map_or(Value::FOREVER, |it| it.to_owned().into()),
-        };
-    let (plans, goods) = (items(&json["plans"]), items(&json["items"]));
-    let plans = if json["applies_to_all_plans"] == true { &[] } else { plans };
-    let targets: BTreeSet<_> =
-        plans.iter().chain(goods).filter_map(|it| Some(Reference::Id(it["id"].as_str()?.into()))).collect();
-    let scope = match targets.is_empty() {
-        _ if json["applies_to_all_items"] == true => Some(Value::Unrecognised("all items".into())),
-        true if json["applies_to_all_plans"] == false => Some(Value::References(targets)),
-        true => None,
-        false => Some(Value::References(targets)),
+    let priced = |amount: Option<Value>| {
+        fields
+            .clone()
+            .with(Field::Amount, amount.unwrap_or_else(|| unrecognised(discount)))
+            .with(Field::Duration, duration)
+    };
+    let fields = match (discount["type"].as_str(), &discount["trial"]) {
+        (Some("percent"), _) => priced(discount["percent"].to_string().parse().ok().map(Value::Percent)),
+        (Some("fixed"), _) => priced(amounts(&discount["currencies"], "amount")),
+        (Some("free_trial"), Json::Null) => {
+            fields.with(Field::FreeTrial, read_span(&json["free_trial_amount"], &json["free_trial_unit"]))
+        }
+        (Some("free_trial"), trial) => {
+            fields.with(Field::FreeTrial, read_span(&trial["length"], &trial["unit"]))
+        }
+        _ => priced(None),
     };
     let expiry =
         redeem_by(json).map(|end| pacific_date(end).to_string().into()).or(scalar(&json["redeem_by"]));
-    fields
-        .with(Field::Amount, amount.unwrap_or_else(|| unrecognised(discount)))
-        .with(Field::Duration, duration)
-        .maybe(Field::RestrictTo, scope)
+    read_scope(fields, json)
         .maybe(
-            Field::AppliesToNonPlanCharges,
-            goods.is_empty().then(|| json["applies_to_non_plan_charges"] == true),
+            Field::PricingModel,
+            scalar(&json["coupon_type"]).filter(|it| it.as_text() != Some("single_code")),
         )
         .maybe(Field::UsageLimit, scalar(&json["max_redemptions"]))
         .maybe(Field::ExpiresAt, expiry)
         .maybe(Field::HostedDescription, scalar(&json["hosted_page_description"]))
+}
+
+/// A flag is there only where it says more than the targets do, just as `fit` sets it.
+fn read_scope(fields: Fields, json: &Json) -> Fields {
+    let (all_plans, all_items) =
+        (json["applies_to_all_plans"] != false, json["applies_to_all_items"] == true);
+    let one_time = json["applies_to_non_plan_charges"] == true;
+    let plans = if json["applies_to_all_plans"] == true { &[] } else { items(&json["plans"]) };
+    let goods = if all_items { &[] } else { items(&json["items"]) };
+    let targets: BTreeSet<_> =
+        plans.iter().chain(goods).filter_map(|it| Some(Reference::Id(it["id"].as_str()?.into()))).collect();
+    let is_restricted = !targets.is_empty() || !(all_plans || all_items || one_time);
+    fields
+        .maybe(Field::AppliesToAllPlans, (!all_plans && plans.is_empty()).then_some(false))
+        .maybe(Field::AppliesToAllItems, all_items.then_some(true))
+        .maybe(Field::AppliesToNonPlanCharges, (goods.is_empty() || !one_time).then_some(one_time))
+        .maybe(Field::RestrictTo, is_restricted.then_some(Value::References(targets)))
+}
+
+/// Whether a term that somebody set on the old coupon still means the same on the new.
+pub(super) fn can_carry(field: Field, old: &Fields, new: &Fields) -> bool {
+    let [was_restricted, is_restricted] = [old, new].map(|it| it.get(Field::RestrictTo).is_some());
+    let recurs = |it: &Fields| it.get(Field::Duration).is_some_and(|it| *it != Value::ONCE);
+    match field {
+        Field::RedemptionResource if new.text(field) == Some(RedemptionResource::Subscription.as_str()) => {
+            true
+        }
+        // Billing periods need a subscription, and one invoice of an account must not become all of them.
+        Field::RedemptionResource => {
+            !matches!(new.get(Field::Duration), Some(Value::Count(_))) && (recurs(old) || !recurs(new))
+        }
+        Field::AppliesToAllItems => !is_restricted,
+        Field::AppliesToAllPlans if is_restricted => {
+            was_restricted && new.get(Field::AppliesToNonPlanCharges).is_none()
+        }
+        Field::AppliesToAllPlans => !was_restricted,
+        _ => true,
+    }
 }
 
 /// The part of a create that cannot be edited afterwards.
@@ -100,38 +130,63 @@ pub(super) fn terms(
     fields: &Fields,
     code_of: impl Fn(&Reference) -> Result<(Resource, String), Error>,
 ) -> Result<Body, Error> {
-    let mut terms = Vec::new();
-    terms.extend(match fields.get(Field::Amount) {
-        Some(Value::Percent(percent)) => {
-            let whole = u32::try_from(percent.number()).ok().filter(|_| percent.number().is_integer());
-            [("discount_type", json!("percent")), ("discount_percent", json!(whole))]
+    let mut terms = Body::new();
+    let mut put = |name: &str, json: Json| drop(terms.insert(name.into(), json));
+    match (fields.get(Field::Amount), fields.get(Field::FreeTrial).map(write_span)) {
+        (_, Some((amount, unit))) => {
+            put("discount_type", json!("free_trial"));
+            put("free_trial_amount", amount);
+            put("free_trial_unit", unit);
         }
-        Some(Value::Amounts(amounts)) => {
-            [("discount_type", json!("fixed")), ("currencies", prices(amounts, "discount"))]
+        (Some(Value::Percent(percent)), _) => {
+            put("discount_type", json!("percent"));
+            put(
+                "discount_percent",
+                json!(u32::try_from(percent.number()).ok().filter(|_| percent.number().is_integer())),
+            );
         }
-        _ => [("discount_type", Json::Null), ("currencies", Json::Null)],
-    });
-    // Always sent, because Recurly's default is forever.
+        (Some(Value::Amounts(amounts)), _) => {
+            put("discount_type", json!("fixed"));
+            put("currencies", prices(amounts, "discount"));
+        }
+        _ => put("discount_type", Json::Null),
+    }
     match fields.get(Field::Duration) {
-        Some(Value::Count(periods)) => terms.extend([
-            ("duration", json!("temporal")),
-            ("temporal_unit", json!("billing_period")),
-            ("temporal_amount", json!(periods)),
-            ("redemption_resource", json!("subscription")),
-        ]),
-        duration => terms.push(("duration", json!(duration.unwrap_or(&Value::ONCE).as_text()))),
-    }
-
-    let targets = fields.get(Field::RestrictTo).into_iter().flat_map(Value::references);
-    let (resources, codes): (Vec<_>, Vec<_>) = targets.map(code_of).collect::<Result<_, _>>()?;
-    match resources.first() {
-        None => terms.push(("applies_to_all_plans", json!(true))),
-        Some(Resource::Plan) => {
-            terms.extend([("applies_to_all_plans", json!(false)), ("plan_codes", json!(codes))])
+        Some(span @ (Value::Count(_) | Value::Period(_))) => {
+            let (amount, unit) = write_span(span);
+            put("duration", json!("temporal"));
+            put("temporal_amount", amount);
+            put("temporal_unit", unit);
         }
-        Some(_) => terms.push(("item_codes", json!(codes))),
+        Some(word) => put("duration", json!(word.as_text())),
+        None => {}
     }
-    let one_time = fields.get(Field::AppliesToNonPlanCharges) != Some(&Value::Flag(false));
-    terms.push(("applies_to_non_plan_charges", json!(one_time)));
-    Ok(terms.into_iter().map(|(name, json)| (name.into(), json)).collect())
+    // A plan that an earlier version saved has billing periods without the level that they need.
+    let needed = matches!(fields.get(Field::Duration), Some(Value::Count(_))).then_some("subscription");
+    fields
+        .text(Field::RedemptionResource)
+        .or(needed)
+        .into_iter()
+        .for_each(|it| put("redemption_resource", json!(it)));
+
+    let is_off = |field| fields.get(field) == Some(&Value::Flag(false));
+    let targets = fields.get(Field::RestrictTo).into_iter().flat_map(Value::references);
+    let (plans, goods): (Vec<_>, Vec<_>) = targets
+        .map(code_of)
+        .collect::<Result<Vec<_>, _>>()?
+        .into_iter()
+        .partition(|(it, _)| *it == Resource::Plan);
+    // Naming items is documented to keep a coupon off the plans, so there the flag is left to Recurly.
+    let all_plans = plans.is_empty() && !is_off(Field::AppliesToAllPlans);
+    if goods.is_empty() || !all_plans {
+        put("applies_to_all_plans", json!(all_plans));
+    }
+    put("applies_to_non_plan_charges", json!(!is_off(Field::AppliesToNonPlanCharges)));
+    fields.get(Field::AppliesToAllItems).into_iter().for_each(|_| put("applies_to_all_items", json!(true)));
+    for (name, targets) in
+        [("plan_codes", plans), ("item_codes", goods)].into_iter().filter(|(_, it)| !it.is_empty())
+    {
+        put(name, targets.into_iter().map(|(_, code)| code).collect());
+    }
+    Ok(terms)
 }

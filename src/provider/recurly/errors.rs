@@ -6,10 +6,14 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use serde::Deserialize;
 
+use crate::provider::Failure;
 use crate::provider::http::{Explained, Reply, Verdict, retry_after};
 
 /// For a 429 that gives no time. The window slides, so room comes back little by little.
 const BLIND_PAUSE: Duration = Duration::from_secs(10);
+
+pub(super) const ONE_TIME_CHARGES: &str = "switch on One-Time Charges in Recurly's coupon settings, \
+    or give the discount `recurly: {applies_to_non_plan_charges: false}`";
 
 #[derive(Deserialize)]
 struct Body {
@@ -22,6 +26,29 @@ struct Problem {
     code: String,
     message: Option<String>,
     params: Option<Vec<Param>>,
+    transaction_error: Option<Payment>,
+}
+
+#[derive(Default, Deserialize)]
+struct Payment {
+    transaction_id: Option<String>,
+    category: Option<String>,
+    code: Option<String>,
+}
+
+impl Payment {
+    /// A failed payment is not always a decline: the gateway may have taken the money, and not have said so.
+    fn failure(&self) -> Failure {
+        let is_declined = match self.category.as_deref().unwrap_or_default() {
+            "soft" | "hard" | "fraud" | "configuration" => self.code.as_deref() != Some("gateway_timeout"),
+            other => other.starts_with("three_d_secure_"),
+        };
+        if is_declined {
+            Failure::Refused
+        } else {
+            Failure::Undecided { payment: self.transaction_id.clone() }
+        }
+    }
 }
 
 #[derive(Deserialize)]
@@ -32,12 +59,21 @@ struct Param {
 
 pub(super) fn explain(reply: &Reply) -> Explained {
     let problem = serde_json::from_slice::<Body>(&reply.body).ok().map(|body| body.error);
+    let is_replay = reply.header("idempotency-prior").is_some_and(|it| it.eq_ignore_ascii_case("true"));
+    let payment = problem.as_ref().and_then(|it| it.transaction_error.as_ref());
     let verdict = match (reply.status.as_u16(), problem.as_ref().map(|problem| &*problem.code)) {
         (429, _) => {
             Verdict::Throttled(retry_after(reply).or_else(|| until_reset(reply)).unwrap_or(BLIND_PAUSE))
         }
-        // The first request with this idempotency key is still being worked on.
-        (409, _) | (_, Some("simultaneous_request")) => Verdict::Busy(retry_after(reply)),
+        (409, _) => Verdict::InFlight(retry_after(reply)),
+        // Unless it is replayed, the other request may be an earlier try of this one.
+        (_, Some("simultaneous_request")) if !is_replay => Verdict::Final(Failure::Collided),
+        (_, Some("simultaneous_request")) => Verdict::OfKey(Failure::Collided),
+        (_, code) if code == Some("transaction") || payment.is_some() => {
+            Verdict::OfKey(payment.unwrap_or(&Payment::default()).failure())
+        }
+        (422, Some(_)) => Verdict::OfKey(Failure::Refused),
+        (500.., _) if is_replay => Verdict::OfKey(Failure::Undecided { payment: None }),
         _ => reply.verdict_by_status(),
     };
     let message =
@@ -69,6 +105,13 @@ fn describe(reply: &Reply, problem: &Problem) -> String {
             param.as_deref().unwrap_or("?"),
             detail.as_deref().unwrap_or("invalid")
         );
+    }
+    if let Some(Payment { category, code, .. }) = &problem.transaction_error {
+        let [category, code] = [category, code].map(|it| it.as_deref().unwrap_or("?"));
+        let _ = write!(message, " ({category}: {code})");
+    }
+    if message.contains("applies_to_non_plan_charges") {
+        return format!("{message}. To mend it, {ONE_TIME_CHARGES}");
     }
     let advice = match (reply.status.as_u16(), &*problem.code) {
         (_, "invalid_permissions") => ". The API key is read-only: use one with full access",

@@ -2,20 +2,13 @@
 
 use chrono::{DateTime, Utc};
 
-use super::{Resource, Translation};
+use super::body::is_fixed_on_coupons;
+use super::errors::ONE_TIME_CHARGES;
+use super::values::{default_of, expiry};
+use super::{Resource, Translation, coupons};
 use crate::catalog::{Catalog, Environment, Kind};
 use crate::plan::{Edit, Field, Fields, Likeness, Records, Remote, Rules, Value};
 use crate::provider::{Delivery, Event, Fitted, Imported, Translator, signature};
-
-/// What Recurly shows for a field that was never set, and takes in place of null.
-pub(super) fn default_of(field: Field) -> Option<Value> {
-    match field {
-        Field::AutoRenew | Field::Optional => Some(true.into()),
-        Field::TaxExempt | Field::AllowAnyItemOnSubscriptions | Field::DisplayQuantity => Some(false.into()),
-        Field::DefaultQuantity => Some(1.into()),
-        _ => None,
-    }
-}
 
 impl Rules for Translation {
     fn compare(&self, _: Kind, field: Field, wanted: Option<&Value>, actual: Option<&Value>) -> Likeness {
@@ -26,21 +19,20 @@ impl Rules for Translation {
             (Some(Value::Text(wanted)), Some(Value::Text(actual))) if wanted.trim() == actual => {
                 Likeness::Same
             }
+            // These serve only to make a unit that the site lacks.
+            _ if matches!(field, MeasuredUnitDisplayName | MeasuredUnitDescription) => Likeness::Same,
+            // To go back to Recurly's default would widen the coupon.
+            (None, _) if field == RedemptionResource => Likeness::Same,
             // The catalog always has a say in these: leaving one out means "none".
             (None, _)
                 if matches!(
                     field,
-                    BillingCycle
-                        | TrialPeriod
-                        | SetupFees
-                        | PricingModel
-                        | RestrictTo
-                        | UsageLimit
-                        | ExpiresAt
+                    BillingCycle | TrialPeriod | SetupFees | PricingModel | Product | UsageType
                 ) =>
             {
                 Likeness::Different
             }
+            (None, _) if matches!(field, RestrictTo | Amount | FreeTrial | Duration) => Likeness::Different,
             (None, _) => Likeness::Default,
             _ => Likeness::Different,
         }
@@ -49,23 +41,34 @@ impl Rules for Translation {
     fn edit(&self, kind: Kind, field: Field) -> Edit {
         use Field::*;
         match (kind, field) {
-            (Kind::Discount, Code | Amount | Duration | RestrictTo | AppliesToNonPlanCharges) => {
-                Edit::Replace
-            }
+            (Kind::Discount, _) if is_fixed_on_coupons(field) => Edit::Replace,
+            (Kind::Discount, PricingModel) => Edit::Refuse(
+                "the coupon has bulk codes, which a catalog cannot describe; give the discount another `recurly.code`",
+            ),
             (_, BillingCycle) => Edit::Refuse(
                 "Recurly cannot change a plan's interval; add a price with a new external_id, \
                  and keep this one as it was with `status: archived`",
             ),
-            (_, PricingModel) => Edit::Refuse(
+            (Kind::Product | Kind::Price, PricingModel) => Edit::Refuse(
                 "the plan has ramps or price segments, which a catalog cannot describe; \
                  give the price another `recurly.code`, or `only: [paddle]`",
             ),
-            (Kind::AddOn, TierType | Plan | Product) => Edit::Refuse(
-                "Recurly cannot change an add-on's pricing model or item; delete the add-on in Recurly, \
+            (Kind::AddOn, TierType | Plan | Product | PricingModel | UsageType | UsageTimeframe) => {
+                Edit::Refuse(
+                    "Recurly cannot change an add-on's pricing model, item, usage type or timeframe; delete the add-on in Recurly, \
                  and the next apply creates it anew",
-            ),
+                )
+            }
             _ => Edit::InPlace,
         }
+    }
+
+    fn can_carry(&self, field: Field, old: &Fields, new: &Fields) -> bool {
+        coupons::can_carry(field, old, new)
+    }
+
+    fn remedy(&self, field: Field) -> &'static str {
+        if field == Field::AppliesToNonPlanCharges { ONE_TIME_CHARGES } else { "check it by hand" }
     }
 
     /// Not for prices, which are plans or items, each with codes of their own.
@@ -87,7 +90,7 @@ impl Rules for Translation {
     }
 
     fn expiry(&self, fields: &Fields) -> Option<DateTime<Utc>> {
-        super::coupons::expiry(fields)
+        expiry(fields)
     }
 
     fn may_keep(&self, field: Field, wanted: Option<&Value>, actual: Option<&Value>) -> bool {
@@ -114,7 +117,7 @@ impl Translator for Translation {
     }
 
     fn import(&self, remotes: Vec<Remote>, _: &Records, _: &str, _: Environment) -> Imported {
-        super::import::catalog(remotes)
+        super::import::catalog(self, remotes)
     }
 
     /// The header is `<timestamp>,<hex>`, with a second signature for a day after the secret is rotated.

@@ -4,9 +4,10 @@ use std::collections::{BTreeSet, HashMap};
 
 use serde::Deserialize;
 
-use super::Recurly;
-use crate::catalog::{Environment, Key, Money};
-use crate::plan::{Desired, Field, Value};
+use super::values::prices_in;
+use super::{Recurly, Resource};
+use crate::catalog::{Environment, Key};
+use crate::plan::{Desired, Field, Remote, Value};
 use crate::provider::http::Session;
 use crate::provider::{Account, Error, Failure, Finding};
 
@@ -64,8 +65,6 @@ impl Recurly {
                 "Recurly does not tell whether a key is read-only, so writing is unchecked".into(),
             ),
         ];
-        let refusals = site.refusals(desired).into_iter();
-        findings.extend(refusals.map(|(key, reason)| Finding::Problem(format!("{key}: {reason}"))));
 
         let mut undefined: BTreeSet<_> = (desired.iter())
             .filter_map(|it| match it.content.fields.get(Field::CustomFields) {
@@ -100,37 +99,39 @@ impl Site {
         Some(Account { id: session.scrub(self.id.as_ref()?), name, permissions: None })
     }
 
-    pub fn require_item_catalog(&self) -> Result<(), Error> {
-        let Some(features) = &self.features else { return Ok(()) };
-        let missing: Vec<_> =
-            ITEM_FEATURES.into_iter().filter(|it| !features.iter().any(|has| has == it)).collect();
-        if missing.is_empty() {
-            return Ok(());
+    /// The features that items need, and that the site does not list.
+    pub fn missing_features(&self) -> Vec<&'static str> {
+        let lacks = |it: &&str| self.features.as_ref().is_some_and(|all| !all.iter().any(|has| has == it));
+        ITEM_FEATURES.into_iter().filter(lacks).collect()
+    }
+
+    /// `objects` are the site's.
+    pub fn refusals(&self, desired: &[Desired], objects: &[Remote]) -> HashMap<Key, String> {
+        let is_item =
+            |identity: &Option<String>| matches!(Resource::of(identity.as_deref()), Ok((Resource::Item, _)));
+        let mut missing = self.missing_features();
+        // That `credit_memos` is Credit Invoices is a guess, which a site that has items disproves.
+        if missing == ITEM_FEATURES[..1] && objects.iter().any(|it| is_item(&it.identity)) {
+            missing.clear();
         }
-        let message =
-            format!("the site lacks features that items need: {}; ask Recurly support", missing.join(", "));
-        Err(Error::new(Failure::Refused, message))
-    }
-
-    pub fn refusals(&self, desired: &[Desired]) -> HashMap<Key, String> {
         let accepted = self.settings.as_ref().and_then(|settings| settings.accepted_currencies.as_ref());
-        let Some(accepted) = accepted else { return HashMap::new() };
         let refusal = |desired: &Desired| {
-            let mut currencies =
-                desired.content.fields.iter().flat_map(|(_, value)| amounts(value)).map(|it| it.currency);
+            if !missing.is_empty() && is_item(&desired.identity) {
+                return Some(format!(
+                    "the site lacks features that items need: {}; ask Recurly support, or give a product that only \
+                     has plans `recurly: {{prices_only: true}}`",
+                    missing.join(", ")
+                ));
+            }
+            let (accepted, mut currencies) =
+                (accepted?, prices_in(&desired.content.fields).map(|it| it.currency));
             let foreign = currencies.find(|currency| !accepted.iter().any(|it| it == currency.as_str()))?;
-            let reason =
-                format!("the site does not accept {foreign}; add the currency in Recurly, or take it out");
-            Some((desired.key.clone(), reason))
+            Some(format!("the site does not accept {foreign}; add the currency in Recurly, or take it out"))
         };
-        desired.iter().filter(|it| it.content.active).filter_map(refusal).collect()
-    }
-}
-
-pub(super) fn amounts(value: &Value) -> Vec<Money> {
-    match value {
-        Value::Amounts(amounts) => amounts.clone(),
-        Value::Tiers(tiers) => tiers.iter().flat_map(|tier| tier.currencies.clone()).collect(),
-        _ => Vec::new(),
+        desired
+            .iter()
+            .filter(|it| it.content.active)
+            .filter_map(|it| Some((it.key.clone(), refusal(it)?)))
+            .collect()
     }
 }

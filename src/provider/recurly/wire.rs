@@ -1,43 +1,62 @@
-//! Recurly's replies. Amounts are JSON numbers, and are read from their text.
+//! An item, plan, add-on or coupon in a reply.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::{DateTime, Utc};
-use rust_decimal::Decimal;
 use serde::Deserialize;
-use serde_json::{Number, Value as Json};
+use serde_json::Value as Json;
 
+use super::json::{amounts, count, decimal, items, rates, scalar, unrecognised};
+use super::values::{HOSTED_PAGES, setup_fees};
 use super::{Resource, coupons};
-use crate::catalog::recurly::Tier;
-use crate::catalog::{Currency, Interval, Kind, Money, Period, Trial};
+use crate::catalog::recurly::MeasuredUnit;
+use crate::catalog::{Interval, Kind, Period, Tier, Trial};
 use crate::plan::{Field, Fields, Presence, Reference, Remote, RemoteId, Value};
+use crate::provider::unmanaged::has_value;
 
-/// Fields that Recurly names and shapes as the plan does.
-const PLAIN: &[Field] = &[
-    Field::Name,
-    Field::Description,
-    Field::ExternalSku,
-    Field::SetupFeeAccountingCode,
-    Field::TotalBillingCycles,
-    Field::AutoRenew,
-    Field::AllowAnyItemOnSubscriptions,
-    Field::MaxRedemptionsPerAccount,
-    Field::InvoiceDescription,
-    Field::AccountingCode,
-    Field::RevenueScheduleType,
-    Field::LiabilityGlAccountId,
-    Field::RevenueGlAccountId,
-    Field::PerformanceObligationId,
-    Field::TaxCode,
-    Field::TaxExempt,
-    Field::AvalaraTransactionType,
-    Field::AvalaraServiceType,
-    Field::HarmonizedSystemCode,
-];
+/// Fields that Recurly names and shapes as the planner does, in groups that several resources have.
+#[rustfmt::skip]
+mod plain {
+    use crate::plan::Field::{self, *};
 
-/// An add-on shows its item's name and tax fields too, but they are not its own.
-const PLAIN_ON_ADD_ONS: &[Field] =
-    &[Field::TierType, Field::DefaultQuantity, Field::DisplayQuantity, Field::Optional];
+    pub const SOLD: &[Field] = &[Description, TaxExempt];
+    pub const BOOKKEEPING: &[Field] = &[
+        Name, AccountingCode, RevenueScheduleType, LiabilityGlAccountId, RevenueGlAccountId, PerformanceObligationId,
+        TaxCode, AvalaraTransactionType, AvalaraServiceType, HarmonizedSystemCode,
+    ];
+    pub const ITEM: &[Field] = &[ExternalSku];
+    pub const PLAN: &[Field] = &[
+        SetupFeeAccountingCode, SetupFeeRevenueScheduleType, TotalBillingCycles, AutoRenew, AllowAnyItemOnSubscriptions,
+    ];
+    pub const ADD_ON: &[Field] = &[TierType, DefaultQuantity, DisplayQuantity, Optional];
+    pub const USAGE: &[Field] = &[UsageType, UsageCalculationType, UsageTimeframe];
+    pub const COUPON: &[Field] = &[Name, MaxRedemptionsPerAccount, InvoiceDescription, RedemptionResource];
+}
+
+impl Resource {
+    /// Its plain fields, and the names of the others that we read or that Recurly keeps for itself.
+    fn known(self) -> (&'static [&'static [Field]], &'static str) {
+        use plain::*;
+        match self {
+            Self::Item => (&[BOOKKEEPING, SOLD, ITEM], "currencies custom_fields"),
+            Self::Plan => (
+                &[BOOKKEEPING, SOLD, PLAN],
+                "currencies custom_fields interval_unit interval_length trial_unit trial_length \
+                 trial_requires_billing_info setup_fees pricing_model ramp_intervals hosted_pages",
+            ),
+            Self::AddOn => (
+                &[BOOKKEEPING, ADD_ON, USAGE],
+                "currencies tiers percentage_tiers plan_id item external_sku add_on_type usage_percentage measured_unit_id",
+            ),
+            Self::Coupon => (
+                &[COUPON],
+                "discount duration temporal_unit temporal_amount free_trial_unit free_trial_amount plans items \
+                 applies_to_all_plans applies_to_all_items applies_to_non_plan_charges max_redemptions redeem_by \
+                 hosted_page_description coupon_type unique_coupon_codes_count expired_at",
+            ),
+        }
+    }
+}
 
 #[derive(Deserialize)]
 pub(super) struct Page<T> {
@@ -68,14 +87,18 @@ impl TryFrom<Json> for Object {
 }
 
 impl Object {
-    /// An add-on has no identity unless its plan's code is known.
-    pub fn into_remote(self, resource: Resource, plan_code: Option<&str>, now: DateTime<Utc>) -> Remote {
+    /// An add-on has no identity unless its plan's code is known. `unit` is the one that a usage add-on names.
+    pub fn into_remote(
+        self,
+        resource: Resource,
+        plan_code: Option<&str>,
+        unit: Option<&MeasuredUnit>,
+        now: DateTime<Utc>,
+    ) -> Remote {
         let Self { id, json, plan_id, code } = self;
         let code = if resource == Resource::Coupon { code.to_lowercase() } else { code };
-        let mut fields = Fields::default();
-        for &field in if resource == Resource::AddOn { PLAIN_ON_ADD_ONS } else { PLAIN } {
-            fields.set(field, scalar(&json[field.as_str()]));
-        }
+        let groups = if resource == Resource::AddOn { &[plain::ADD_ON] } else { resource.known().0 };
+        let fields = groups.iter().fold(Fields::default(), |fields, group| with_plain(fields, group, &json));
         let presence = match resource {
             Resource::Coupon => coupons::presence(&json, now),
             _ if json["state"] == "inactive" => Presence::Archived,
@@ -89,7 +112,7 @@ impl Object {
             Resource::Item => (Kind::Product, priced(fields.with(Field::Code, code), &json)),
             Resource::Plan => (Kind::Price, plan(priced(fields.with(Field::Code, code), &json), &json)),
             Resource::AddOn => {
-                (Kind::AddOn, add_on(fields.maybe(Field::Plan, plan_id.map(Reference::Id)), &json))
+                (Kind::AddOn, add_on(fields.maybe(Field::Plan, plan_id.map(Reference::Id)), &json, unit))
             }
             Resource::Coupon => (Kind::Discount, coupons::read(fields.with(Field::Code, code), &json)),
         };
@@ -100,6 +123,7 @@ impl Object {
             presence,
             is_used_up: false,
             fields,
+            unmanaged: unmanaged(resource, &json),
             marker: None,
             identity,
             created_at,
@@ -108,45 +132,37 @@ impl Object {
     }
 }
 
-pub(super) fn scalar(json: &Json) -> Option<Value> {
-    match json {
-        Json::Null => None,
-        Json::Bool(flag) => Some(Value::Flag(*flag)),
-        Json::String(text) => (!text.is_empty()).then(|| text.clone().into()),
-        _ => Some(count(json).map_or_else(|| unrecognised(json), Value::Count)),
+fn with_plain(fields: Fields, group: &[Field], json: &Json) -> Fields {
+    group.iter().fold(fields, |fields, &field| fields.maybe(field, scalar(&json[field.as_str()])))
+}
+
+fn unmanaged(resource: Resource, json: &Json) -> Box<[String]> {
+    let strangers = |path: &str, object: &Json, groups: &[&[Field]], others: &[&str]| -> Vec<String> {
+        let plain = groups.iter().copied().flatten().map(|it| it.as_str());
+        let known = plain.chain(others.iter().flat_map(|it| it.split(' ')));
+        let entries = object.as_object().into_iter().flatten();
+        let entries =
+            entries.filter(|(name, it)| has_value(it) && !known.clone().any(|known| known == *name));
+        entries.map(|(name, _)| format!("{path}{name}")).collect()
+    };
+    let (groups, others) = resource.known();
+    let mut names = BTreeSet::from_iter(strangers(
+        "",
+        json,
+        groups,
+        &["id object code state created_at updated_at deleted_at", others],
+    ));
+    names.extend(strangers("hosted_pages.", &json["hosted_pages"], &[HOSTED_PAGES], &[]));
+    for price in items(&json["currencies"]) {
+        let unremarkable = if price["tax_inclusive"] == true { "" } else { "tax_inclusive" };
+        names.extend(strangers(
+            "currencies.",
+            price,
+            &[],
+            &["currency unit_amount unit_amount_decimal setup_fee price_segment_id", unremarkable],
+        ));
     }
-}
-
-pub(super) fn count(json: &Json) -> Option<u32> {
-    json.as_u64()?.try_into().ok()
-}
-
-pub(super) fn unrecognised(json: &Json) -> Value {
-    Value::Unrecognised(json.to_string())
-}
-
-pub(super) fn items(json: &Json) -> &[Json] {
-    json.as_array().map_or(&[], Vec::as_slice)
-}
-
-/// `None` for what is not a whole number of minor units.
-pub fn money(number: &Number, currency: Currency) -> Option<Money> {
-    let text = number.as_str();
-    let decimal = Decimal::from_str_exact(text).or_else(|_| Decimal::from_scientific(text)).ok()?;
-    Money::from_major(&decimal.to_string(), currency).ok()
-}
-
-/// A list of `{currency, <name>}`.
-fn money_list(list: &Json, name: &str) -> Option<Vec<Money>> {
-    let entry = |entry: &Json| money(entry[name].as_number()?, entry["currency"].as_str()?.parse().ok()?);
-    let mut amounts: Vec<_> = items(list).iter().map(entry).collect::<Option<_>>()?;
-    amounts.sort();
-    Some(amounts)
-}
-
-pub(super) fn amounts(list: &Json, name: &str) -> Option<Value> {
-    let amounts = money_list(list, name).map_or_else(|| unrecognised(list), Value::Amounts);
-    Some(amounts).filter(|_| !items(list).is_empty())
+    names.into_iter().collect()
 }
 
 fn priced(fields: Fields, json: &Json) -> Fields {
@@ -183,8 +199,15 @@ fn plan(fields: Fields, json: &Json) -> Fields {
             },
         )
     });
-    let fees = match amounts(&json["setup_fees"], "unit_amount") {
-        Some(Value::Amounts(fees)) => super::fit::setup_fees(&fees),
+    // An older site may have its fees only in their deprecated place.
+    let nested = || {
+        amounts(
+            &items(&json["currencies"]).iter().filter(|it| !it["setup_fee"].is_null()).cloned().collect(),
+            "setup_fee",
+        )
+    };
+    let fees = match amounts(&json["setup_fees"], "unit_amount").or_else(nested) {
+        Some(Value::Amounts(fees)) => setup_fees(&fees),
         other => other,
     };
     let segmented = items(&json["currencies"])
@@ -192,28 +215,62 @@ fn plan(fields: Fields, json: &Json) -> Fields {
         .any(|it| it["price_segment_id"].as_str().is_some_and(|id| !id.is_empty()));
     let model =
         json["pricing_model"].as_str().filter(|&model| model != "fixed").or(segmented.then_some("segmented"));
-    fields
+    with_plain(fields, HOSTED_PAGES, &json["hosted_pages"])
         .with(Field::BillingCycle, cycle)
         .maybe(Field::TrialPeriod, trial)
         .maybe(Field::SetupFees, fees)
         .maybe(Field::PricingModel, model.map(String::from))
 }
 
-fn add_on(fields: Fields, json: &Json) -> Fields {
+fn add_on(fields: Fields, json: &Json, unit: Option<&MeasuredUnit>) -> Fields {
+    let fields = match json["item"]["id"].as_str() {
+        // It shows its item's name and tax fields too, but they are not its own.
+        Some(item) => fields.with(Field::Product, Reference::Id(item.into())),
+        None => with_plain(fields, plain::BOOKKEEPING, json).maybe(Field::Code, scalar(&json["code"])),
+    };
+    let is_flat = json["tier_type"].as_str().is_none_or(|tier_type| tier_type == "flat");
+    let fields = (fields
+        .maybe(Field::PricingModel, has_value(&json["percentage_tiers"]).then_some("percentage_tiers")))
+    .with(Field::TierType, scalar(&json["tier_type"]).unwrap_or("flat".into()));
     let tier = |tier: &Json| {
         // The last tier has no end, which Recurly may give back as the largest quantity there is.
         let ending_quantity = count(&tier["ending_quantity"]).filter(|&end| end < 999_999_999);
-        Some(Tier { ending_quantity, currencies: money_list(&tier["currencies"], "unit_amount")? })
+        Some(Tier { ending_quantity, currencies: rates(&tier["currencies"], "unit_amount")? })
     };
-    let fields = fields.maybe(Field::Product, json["item"]["id"].as_str().map(|id| Reference::Id(id.into())));
-    if json["tier_type"].as_str().is_none_or(|tier_type| tier_type == "flat") {
-        return fields
-            .with(Field::TierType, "flat")
-            .maybe(Field::UnitPrice, amounts(&json["currencies"], "unit_amount"));
-    }
-    let tiers = items(&json["tiers"]).iter().map(tier).collect::<Option<Vec<_>>>().map(|mut tiers| {
+    let (source, bands) =
+        if is_flat { ("currencies", std::slice::from_ref(json)) } else { ("tiers", items(&json["tiers"])) };
+    let tiers = bands.iter().map(tier).collect::<Option<Vec<_>>>().map(|mut tiers| {
         tiers.sort_by_key(|tier| tier.ending_quantity.unwrap_or(u32::MAX));
-        Value::Tiers(tiers)
+        tiers
     });
-    fields.with(Field::Tiers, tiers.unwrap_or_else(|| unrecognised(&json["tiers"])))
+    let unreadable = || unrecognised(&json[source]);
+    match json["add_on_type"].as_str() {
+        Some("usage") if json["usage_type"] == "percentage" => {
+            let share = json["usage_percentage"]
+                .as_number()
+                .and_then(decimal)
+                .and_then(|it| it.to_string().parse().ok());
+            let share = share.map_or_else(|| unrecognised(&json["usage_percentage"]), Value::Percent);
+            usage(fields, json, unit).with(Field::UsagePercentage, share)
+        }
+        Some("usage") => {
+            usage(fields, json, unit).with(Field::UsagePrice, tiers.map_or_else(unreadable, Value::Rates))
+        }
+        None | Some("fixed") if is_flat => {
+            fields.maybe(Field::UnitPrice, amounts(&json["currencies"], "unit_amount"))
+        }
+        None | Some("fixed") => {
+            let tiers = tiers.and_then(|tiers| tiers.iter().map(Tier::in_money).collect());
+            fields.with(Field::Tiers, tiers.map_or_else(unreadable, Value::Tiers))
+        }
+        Some(other) => fields.with(Field::PricingModel, other.to_owned()),
+    }
+}
+
+fn usage(fields: Fields, json: &Json, unit: Option<&MeasuredUnit>) -> Fields {
+    let name = unit.map_or_else(|| unrecognised(&json["measured_unit_id"]), |it| it.name.clone().into());
+    with_plain(fields, plain::USAGE, json)
+        .with(Field::MeasuredUnit, name)
+        .maybe(Field::MeasuredUnitDisplayName, unit.and_then(|it| it.display_name.clone()))
+        .maybe(Field::MeasuredUnitDescription, unit.and_then(|it| it.description.clone()))
 }

@@ -87,7 +87,8 @@ impl Columns {
                 if is_secret_column(name) {
                     used.push((index, Meaning::Secret));
                 } else if is_ours && (name.contains("key") || name.contains("secret")) {
-                    let advice = "a key's column is named like `paddle_live_api_key`";
+                    let advice =
+                        format!("a key's column is named like `{}_live_api_key`", ProviderName::ALL[0]);
                     problems.push((Severity::Warning, format!("the column `{name}` is ignored; {advice}")));
                 }
             } else if let Some(&(_, meaning)) = known.iter().find(|(known, _)| known == name) {

@@ -30,7 +30,7 @@ const READ_TIMEOUT: Duration = Duration::from_secs(300);
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Queries {
-    /// Gives `id`, and keys in columns such as `paddle_live_api_key`. It may give `catalog_version`.
+    /// Gives `id`, and keys in columns named `<provider>_<environment>_api_key`. It may give `catalog_version`.
     pub sellers: Option<String>,
     /// Gives `seller_id` and a product's fields.
     pub products: Option<String>,

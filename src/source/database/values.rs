@@ -96,7 +96,7 @@ fn unix_time(text: &str) -> Option<String> {
     Some(DateTime::from_timestamp(seconds, 0)?.to_rfc3339())
 }
 
-/// The short form or Paddle's object; or major units, beside a currency.
+/// The short form or the long one; or major units, beside a currency.
 fn unit_price(cells: &mut Cells, field: &Field, cell: &Cell, currency: Option<&Cell>) -> Slot {
     let (text, Some(currency)) = (cell.text.trim(), currency.map(|cell| cell.text.trim())) else {
         return value(cells, field, cell);

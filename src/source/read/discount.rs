@@ -1,8 +1,7 @@
-use super::price::paddle_minimum;
 use super::{Fields, recurly};
 use crate::catalog::{
     Currency, Discount, DiscountAmount, DiscountGroup, DiscountType, ExternalId, Key, Kind, Money, Percent,
-    Status, Visibility, limits,
+    Span, Status, Subject, Visibility, limits,
 };
 use crate::source::tree::{Node, Shape};
 use crate::source::{Audience, spec};
@@ -22,9 +21,10 @@ pub fn discount(
 ) -> Option<Discount> {
     let description = fields.require("description").and_then(|node| node.text(limits::DISCOUNT_DESCRIPTION));
     let amount = amount(fields, implied, audience);
-    let recurly_alone = audience.recurly && !audience.paddle;
-    let code_rule = if recurly_alone { &limits::recurly::COUPON_CODE } else { &limits::DISCOUNT_CODE };
-    let code = fields.get("code").and_then(|node| node.code(code_rule));
+    let code = fields.get("code").and_then(|node| {
+        let code = node.scalar()?;
+        audience.check(node, Subject::DiscountCode(code)).map(|()| code.into())
+    });
     let recur = fields.get("recur").map_or(Some(false), Node::flag);
     let maximum_recurring_intervals = fields.get("maximum_recurring_intervals").and_then(|node| {
         if recur == Some(false) {
@@ -32,7 +32,7 @@ pub fn discount(
         }
         node.count(limits::COUNT)
     });
-    let recurly = fields.get("recurly").and_then(|node| recurly::coupon(node, amount));
+    let recurly = fields.get("recurly").and_then(|node| recurly::coupon(node, amount, fields));
     Some(Discount {
         enabled_for_checkout: fields.flag("enabled_for_checkout").unwrap_or(true),
         visibility: fields.word("mode", Visibility::ALL).unwrap_or(Visibility::Standard),
@@ -53,7 +53,10 @@ pub fn discount(
 }
 
 fn amount(fields: &Fields, implied: Option<Currency>, audience: Audience) -> Option<DiscountAmount> {
-    let kind = fields.require("type").and_then(|node| node.word(DiscountType::ALL));
+    let kind = fields.require("type").and_then(|node| {
+        let kind = node.word(DiscountType::ALL)?;
+        audience.check(node, Subject::DiscountType(kind)).map(|()| kind)
+    });
     let node = fields.require("amount");
     let stated = match fields.get("currency_code") {
         Some(code) => Some(code.currency()?),
@@ -66,15 +69,13 @@ fn amount(fields: &Fields, implied: Option<Currency>, audience: Audience) -> Opt
             return node
                 .refuse(format_args!("`amount` is in {}, but `currency_code` is {stated}", money.currency));
         }
-        if audience.paddle {
-            paddle_minimum(node, money.currency)?;
-        }
-        Some(money)
+        audience.check(node, Subject::Currency(money.currency)).map(|()| money)
     };
     match kind? {
         DiscountType::Percentage => percentage(node).map(DiscountAmount::Percentage),
         DiscountType::Flat => flat().map(DiscountAmount::Flat),
         DiscountType::FlatPerSeat => flat().map(DiscountAmount::FlatPerSeat),
+        DiscountType::FreeTrial => node.parse::<Span>().map(DiscountAmount::FreeTrial),
     }
 }
 

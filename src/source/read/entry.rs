@@ -1,7 +1,7 @@
 //! What every object has around its content: its ids, `only`, `adopt` and `environments`.
 
 use super::Fields;
-use crate::catalog::{Environment, Kind, PerEnvironment, ProviderName, Scope};
+use crate::catalog::{Environment, Kind, PerEnvironment, Scope, Subject};
 use crate::source::Audience;
 use crate::source::spec::{self, Object};
 use crate::source::suggest::did_you_mean;
@@ -31,7 +31,6 @@ pub struct Variant<'a> {
     pub kind: Kind,
     pub id: Option<Node<'a>>,
     pub fields: Fields<'a>,
-    pub provider: Option<ProviderName>,
     pub environments: &'static [Environment],
     pub audience: Audience,
 }
@@ -58,11 +57,8 @@ impl<'a> Head<'a> {
 
     /// Keeps a price within its product's accounts.
     pub fn narrow(&mut self, outer: Scope) {
-        let provider = self.scope.provider.or(outer.provider);
-        let environment = self.scope.environment.or(outer.environment);
-        self.scope = Scope { provider, environment };
-        let overlaps = outer
-            .includes(provider.unwrap_or(ProviderName::Paddle), environment.unwrap_or(Environment::Sandbox));
+        self.scope = self.scope.narrowed(outer);
+        let overlaps = outer.narrowed(self.scope) == self.scope;
         if let Some(only) = self.fields.get("only").filter(|_| !overlaps) {
             only.error("`only` puts this price where its product is not; widen the product's `only`");
         }
@@ -73,21 +69,10 @@ impl<'a> Head<'a> {
         PerEnvironment { sandbox: archived(self.overlays.sandbox), live: archived(self.overlays.live) }
     }
 
-    pub fn pins(&self) -> PerEnvironment<Option<Node<'a>>> {
-        let prefix = match self.kind {
-            Kind::Product | Kind::AddOn => "pro_",
-            Kind::Price => "pri_",
-            Kind::DiscountGroup => "dsg_",
-            Kind::Discount => "dsc_",
-        };
-        let is_tail = |tail: &str| !tail.is_empty() && tail.bytes().all(|byte| byte.is_ascii_alphanumeric());
-        per_environment(self.fields.get("adopt"), |node| match node.scalar()? {
-            id if id.strip_prefix(prefix).is_some_and(is_tail) => Some(node),
-            id => node.refuse(format_args!(
-                "`{id}` is not the Paddle id of a {}, which starts with `{prefix}`",
-                self.kind
-            )),
-        })
+    pub fn pins(&self, audience: Audience) -> PerEnvironment<Option<Node<'a>>> {
+        let pin =
+            |node: Node<'a>| audience.check(node, Subject::Pin(self.kind, node.scalar()?)).map(|()| node);
+        per_environment(self.fields.get("adopt"), pin)
     }
 
     /// The content without replacements. `None` if no account gets it and it is not whole by itself.
@@ -114,16 +99,11 @@ impl<'a> Head<'a> {
             (false, true) => &[Environment::Live],
             (false, false) => &[],
         };
-        let audience = Audience {
-            paddle: audience.paddle && provider != Some(ProviderName::Recurly),
-            recurly: audience.recurly && provider != Some(ProviderName::Paddle),
-            live: audience.live && gets(Environment::Live),
-        };
+        let audience = audience.narrowed(provider, gets(Environment::Live));
         Variant {
             kind: self.kind,
             id: self.id,
             fields: self.fields.overlaid(overlay),
-            provider,
             environments,
             audience,
         }

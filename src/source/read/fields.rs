@@ -45,21 +45,21 @@ impl<'a> Node<'a> {
     }
 }
 
-/// For fields that are no slips: Paddle's own, or ours in the wrong place.
+/// For fields that are no slips: a provider's own, or ours in the wrong place.
 fn advice(object: &Object, name: &str) -> Option<&'static str> {
     let has = |field| object.field(field).is_some();
     Some(match name {
         "id" if has("external_id") => {
-            "name the object with `external_id`, and pin an existing one with `adopt: {live: <Paddle id>}`"
+            "name the object with `external_id`, and pin an existing one with `adopt: {live: <its id>}`"
         }
         "product_id" if has("product") => {
-            "Paddle's ids differ between accounts, so put the price under its product or write `product: <external id>`"
+            "a provider's ids differ between accounts, so put the price under its product or write `product: <external id>`"
         }
         "discount_group_id" if has("discount_group") => {
-            "Paddle's ids differ between accounts, so write `discount_group: <external id>`"
+            "a provider's ids differ between accounts, so write `discount_group: <external id>`"
         }
         "import_meta" => "it is made from `external_id`, so remove it",
-        "created_at" | "updated_at" | "times_used" => "only Paddle sets it, so remove it",
+        "created_at" | "updated_at" | "times_used" => "only the provider sets it, so remove it",
         "price" | "amount" | "currency" | "currency_code" if has("unit_price") => {
             "write `unit_price: 29.00 USD`"
         }
@@ -100,6 +100,12 @@ impl<'a> Fields<'a> {
             None if self.node.entries().any(misspelt) => None,
             None => self.node.refuse(format_args!("this {} is missing `{name}`", self.object.name)),
         }
+    }
+
+    /// The value at the end of a path of fields, if it is set.
+    pub(super) fn at(&self, path: &[&str]) -> Option<Node<'a>> {
+        let (first, rest) = path.split_first()?;
+        rest.iter().try_fold(self.get(first)?, |node, name| node.entry(name)).filter(|it| !it.is_absent())
     }
 
     /// The items of a list field; none if it is not set.

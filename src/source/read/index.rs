@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
 use super::entry::{Head, Variant};
-use crate::catalog::{self, Environment, ExternalId, Key, Kind, PerEnvironment, ProviderName, Scope};
+use crate::catalog::{self, Environment, ExternalId, Key, Kind, PerEnvironment, Scope};
 use crate::source::Report;
 use crate::source::suggest::closest;
 use crate::source::tree::{Node, Shape};
@@ -22,28 +22,10 @@ pub struct Declared<'a> {
 
 /// A set of values within which no two objects of one account may share one.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Namespace {
-    Pin,
-    GroupName,
-    DiscountCode,
-    Item,
-    /// The codes of one-time prices that are their own product's item.
-    ItemPrice,
-    Plan,
-    Coupon,
-}
-
-impl Namespace {
-    fn label(self) -> &'static str {
-        match self {
-            Self::Pin => "`adopt` id",
-            Self::GroupName => "discount group name",
-            Self::DiscountCode => "discount code",
-            Self::Item | Self::ItemPrice => "Recurly item code",
-            Self::Plan => "Recurly plan code",
-            Self::Coupon => "Recurly coupon code",
-        }
-    }
+pub struct Namespace {
+    pub label: &'static str,
+    /// For the names that prices have in common with their own products, which only one price of each may.
+    pub is_shared: bool,
 }
 
 struct Claim<'a> {
@@ -160,7 +142,7 @@ impl<'a> Index<'a> {
                 let own = (first.kind, first.owner) == (kind, owner);
                 if !own {
                     let case = if first.node.raw() == text { "" } else { " (case does not count)" };
-                    let (label, place) = (namespace.label(), first.node.place());
+                    let (label, place) = (namespace.label, first.node.place());
                     node.error(format_args!(
                         "duplicate {label} `{text}`{case}; {} `{}` has it at {place}",
                         first.kind, first.owner
@@ -170,8 +152,14 @@ impl<'a> Index<'a> {
             })
     }
 
-    pub fn is_item_of(&self, code: &'a str, environment: Environment, product: &str) -> bool {
-        let claim = self.claims.get(&(Namespace::Item, environment, code.into()));
+    pub fn is_name_of(
+        &self,
+        product: &str,
+        namespace: Namespace,
+        name: &'a str,
+        environment: Environment,
+    ) -> bool {
+        let claim = self.claims.get(&(namespace, environment, name.into()));
         claim.is_some_and(|claim| claim.kind == Kind::Product && claim.owner == product)
     }
 
@@ -199,26 +187,18 @@ impl<'a> Index<'a> {
 
     fn advice(&self, kinds: &[Kind], id: &str) -> String {
         if ["pro_01", "pri_01", "dsg_01"].iter().any(|prefix| id.starts_with(prefix)) {
-            return "; Paddle's ids differ between accounts, so write the object's `external_id`".into();
+            return "; a provider's ids differ between accounts, so write the object's `external_id`".into();
         }
         let ids = self.declared.keys().filter(|(kind, _)| kinds.contains(kind)).map(|(_, id)| *id);
         let near = (self.report.error_count() < MAX_SUGGESTIONS).then(|| closest(id, ids)).flatten();
         near.map(|near| format!("; did you mean `{near}`?")).unwrap_or_default()
     }
 
-    /// Like `find`, and the object must be in each account of `providers` that gets `from`.
-    pub fn refer(
-        &self,
-        kinds: &[Kind],
-        node: Node<'a>,
-        from: &Variant,
-        providers: &[ProviderName],
-    ) -> Option<Key> {
+    /// Like `find`, and the object must be in each account that gets `from`, and that has objects of the kind `by`.
+    pub fn refer(&self, kinds: &[Kind], node: Node<'a>, from: &Variant, by: Kind) -> Option<Key> {
         let (kind, target) = self.find(kinds, node)?;
         let key = Key::new(kind, &target.id);
-        for &provider in
-            providers.iter().filter(|&&provider| from.provider.is_none_or(|only| only == provider))
-        {
+        for provider in from.audience.providers().filter(|it| it.has(by)).map(|it| it.provider()) {
             if let Some(environment) =
                 from.environments.iter().find(|&&each| !target.scope.includes(provider, each))
             {

@@ -21,7 +21,7 @@ use super::tree::{Node, Tree};
 use super::{Audience, Report, spec};
 use crate::catalog::{
     Catalog, Discount, DiscountGroup, Entry, Environment, ExternalId, Kind, PerEnvironment, Price, Product,
-    ProviderName, limits,
+    Subject,
 };
 use entry::{Head, Variant};
 use index::{Index, Namespace};
@@ -62,6 +62,8 @@ fn document(node: Node) -> Option<Fields> {
     Some(fields)
 }
 
+const PINS: Namespace = Namespace { label: "`adopt` id", is_shared: false };
+
 struct Reader<'a> {
     audience: Audience,
     index: Index<'a>,
@@ -77,13 +79,13 @@ impl<'a> Reader<'a> {
         let external_id = self.index.declare(head, archived);
         let former_ids = head.fields.list("renamed_from");
         let renamed_from = former_ids.filter_map(|node| self.index.declare_former(head, node)).collect();
-        let pins = head.pins();
+        let pins = head.pins(self.audience);
         let base = head.base(self.audience).and_then(|variant| read(self, &variant));
         let mut adopt: PerEnvironment<Option<Box<str>>> = PerEnvironment::default();
         let mut environments: PerEnvironment<Option<Box<T>>> = PerEnvironment::default();
         for &environment in Environment::ALL {
             if let Some(pin) = pins[environment] {
-                self.index.claim(Namespace::Pin, pin, head.kind, head.id, &[environment]);
+                self.index.claim(PINS, pin, head.kind, head.id, &[environment]);
                 adopt[environment] = Some(pin.raw().into());
             }
             let replaced =
@@ -102,15 +104,37 @@ impl<'a> Reader<'a> {
         })
     }
 
-    fn claim(&mut self, namespace: Namespace, node: Node<'a>, variant: &Variant<'a>) -> bool {
-        self.index.claim(namespace, node, variant.kind, variant.id, variant.environments)
+    /// Takes the name that each provider knows the object by. One clash is enough to report.
+    fn claim_names(&mut self, object: &Variant<'a>, product: Option<&ExternalId>) {
+        let is_recurring = object.kind == Kind::Price && object.fields.get("billing_cycle").is_some();
+        for provider in object.audience.providers().filter(|_| !object.environments.is_empty()) {
+            let Some(name) = provider.unique_name(object.kind, is_recurring) else { continue };
+            let Some(node) = name.fields.iter().find_map(|path| object.fields.at(path)) else { continue };
+            let is_refused =
+                || object.id.and_then(|id| id.check(provider, Subject::IdAsName(id.raw()))).is_none();
+            if node.field() == "external_id" && is_refused() {
+                continue;
+            }
+            let own = Namespace { label: name.label, is_shared: false };
+            for &environment in object.environments {
+                let is_shared = product
+                    .is_some_and(|it| self.index.is_name_of(it.as_str(), own, node.raw(), environment));
+                if !self.index.claim(
+                    Namespace { is_shared, ..own },
+                    node,
+                    object.kind,
+                    object.id,
+                    &[environment],
+                ) {
+                    return;
+                }
+            }
+        }
     }
 
     fn product(&mut self, head: &Head<'a>) -> Option<Entry<Product>> {
         self.entry(head, head.archived(), |reader, variant| {
-            if let Some(code) = recurly_code(variant) {
-                reader.claim(Namespace::Item, code, variant);
-            }
+            reader.claim_names(variant, None);
             product(&variant.fields, variant.audience)
         })
     }
@@ -139,35 +163,18 @@ impl<'a> Reader<'a> {
         }
         let product = product.map_or_else(|| ExternalId::from(""), |product| product.id.clone());
         self.entry(&head, archived, |reader, variant| {
-            reader.check_on_recurly(variant, &product);
+            reader.claim_names(variant, Some(&product));
+            for item in recurly::add_on_items(&variant.fields) {
+                reader.index.refer(&[Kind::Product], item, variant, Kind::AddOn);
+            }
             price(&variant.fields, product.clone(), variant.audience)
         })
-    }
-
-    fn check_on_recurly(&mut self, price: &Variant<'a>, product: &ExternalId) {
-        let add_ons = in_recurly_block(price, "add_ons").into_iter().flat_map(Node::list);
-        for item in add_ons.filter_map(|add_on| add_on.entry("item")).filter(|item| !item.is_absent()) {
-            self.index.refer(&[Kind::Product], item, price, &[ProviderName::Recurly]);
-        }
-        let Some(code) = recurly_code(price) else { return };
-        for &environment in price.environments {
-            let namespace = match price.fields.get("billing_cycle") {
-                Some(_) => Namespace::Plan,
-                None if self.index.is_item_of(code.raw(), environment, product.as_str()) => {
-                    Namespace::ItemPrice
-                }
-                None => Namespace::Item,
-            };
-            self.index.claim(namespace, code, price.kind, price.id, &[environment]);
-        }
     }
 
     fn group(&mut self, node: Node<'a>) -> Option<Entry<DiscountGroup>> {
         let head = Head::read(Kind::DiscountGroup, node)?;
         self.entry(&head, head.archived(), |reader, variant| {
-            if let Some(name) = variant.fields.get("name") {
-                reader.claim(Namespace::GroupName, name, variant);
-            }
+            reader.claim_names(variant, None);
             discount::group(&variant.fields)
         })
     }
@@ -175,62 +182,25 @@ impl<'a> Reader<'a> {
     fn discount(&mut self, node: Node<'a>) -> Option<Entry<Discount>> {
         let head = Head::read(Kind::Discount, node)?;
         self.entry(&head, head.archived(), |reader, variant| {
-            reader.claim_codes(variant);
+            reader.claim_names(variant, None);
             let Variant { fields, audience, .. } = variant;
-            let providers = match (audience.paddle, audience.recurly) {
-                (true, false) => &[ProviderName::Paddle],
-                (false, true) => &[ProviderName::Recurly],
-                _ => ProviderName::ALL,
-            };
             if let Some(empty) = fields.get("restrict_to").filter(|it| it.list().next().is_none()) {
                 empty.warn("an empty `restrict_to` applies to everything; name its targets, or remove it if that is meant");
             }
             let mut seen = std::collections::HashSet::new();
             let restrict_to = fields.list("restrict_to").filter_map(restriction).filter_map(|(kind, id)| {
                 let kinds = kind.as_ref().map_or(&[Kind::Product, Kind::Price][..], std::slice::from_ref);
-                let key = reader.index.refer(kinds, id, variant, providers)?;
+                let key = reader.index.refer(kinds, id, variant, Kind::Discount)?;
                 if seen.insert(key.clone()) {
                     Some(key)
                 } else {
                     id.refuse(format_args!("duplicate {key} in `restrict_to`"))
                 }
             });
-            // Only Paddle has groups.
             let group = (fields.get("discount_group")).and_then(|id| {
-                reader.index.refer(&[Kind::DiscountGroup], id, variant, &[ProviderName::Paddle])
+                reader.index.refer(&[Kind::DiscountGroup], id, variant, Kind::DiscountGroup)
             });
             discount(fields, restrict_to.collect(), group.map(|key| key.external_id), None, *audience)
         })
     }
-
-    fn claim_codes(&mut self, discount: &Variant<'a>) {
-        let code = discount.fields.get("code");
-        let on_paddle = code.filter(|_| discount.provider != Some(ProviderName::Recurly));
-        let unique = on_paddle.is_none_or(|code| self.claim(Namespace::DiscountCode, code, discount));
-        if unique
-            && discount.audience.recurly
-            && let Some(code) = in_recurly_block(discount, "code").or(code)
-        {
-            self.claim(Namespace::Coupon, code, discount);
-        }
-    }
-}
-
-fn in_recurly_block<'a>(variant: &Variant<'a>, name: &str) -> Option<Node<'a>> {
-    variant.fields.get("recurly")?.entry(name).filter(|node| !node.is_absent())
-}
-
-/// The code of a product's or a price's item or plan, if it goes to Recurly.
-fn recurly_code<'a>(variant: &Variant<'a>) -> Option<Node<'a>> {
-    if !variant.audience.recurly || variant.environments.is_empty() {
-        return None;
-    }
-    in_recurly_block(variant, "code").or_else(|| match variant.id? {
-        id if limits::recurly::CODE.allows(id.raw()) => Some(id),
-        id => id.refuse(format_args!(
-            "`{}` cannot be a Recurly code, which takes {}; set `recurly.code`, or `only: paddle`",
-            id.raw(),
-            limits::recurly::CODE
-        )),
-    })
 }

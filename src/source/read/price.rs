@@ -1,14 +1,14 @@
 use super::{Fields, recurly};
-use crate::catalog::limits::{self, CountrySupport};
 use crate::catalog::{
-    Country, CountryPrices, Currency, ExternalId, Money, Price, Quantity, Status, TaxMode, Trial, Visibility,
+    Country, CountryPrices, Currency, ExternalId, Money, Price, Quantity, Status, Subject, TaxMode, Trial,
+    Visibility, limits,
 };
 use crate::source::tree::{Node, Shape};
 use crate::source::{Audience, spec};
 
 pub fn price(fields: &Fields, product: ExternalId, audience: Audience) -> Option<Price> {
     let status = fields.word("status", Status::ALL).unwrap_or(Status::Active);
-    let charges = Charges { paddle: audience.paddle, on_sale: status == Status::Active };
+    let charges = Charges { audience, on_sale: status == Status::Active };
     let description = fields.require("description").and_then(|node| node.text(limits::PRICE_DESCRIPTION));
     let name = fields.text("name", limits::PRICE_NAME);
     let unit_price = fields.require("unit_price").and_then(|node| charges.amount(node, None));
@@ -19,7 +19,8 @@ pub fn price(fields: &Fields, product: ExternalId, audience: Audience) -> Option
         if cycle.is_none() {
             node.error("`trial_period` needs a `billing_cycle`: a one-time price cannot have a trial");
         }
-        charges.trial(node, unit_price.map(|price| price.currency), overrides.as_ref()).map(Box::new)
+        let trial = charges.trial(node, unit_price.map(|price| price.currency), overrides.as_ref())?;
+        charges.check_on_sale(node, Subject::Trial(&trial, overrides.as_ref()?)).map(|()| Box::new(trial))
     });
     let tax_mode = fields.word("tax_mode", TaxMode::ALL).unwrap_or(TaxMode::AccountSetting);
     let quantity = fields.get("quantity").and_then(quantity).unwrap_or_default();
@@ -43,32 +44,21 @@ pub fn price(fields: &Fields, product: ExternalId, audience: Audience) -> Option
     })
 }
 
-/// Paddle's minimum charge in the currency; an error if Paddle does not have the currency.
-pub(super) fn paddle_minimum(node: Node, currency: Currency) -> Option<Money> {
-    limits::minimum_charge(currency).or_else(|| {
-        let all = limits::currencies().collect::<Vec<_>>().join(", ");
-        node.refuse(format_args!("Paddle does not support the currency {currency}; use one of: {all}"))
-    })
-}
-
 /// Reads what one price charges.
 struct Charges {
-    paddle: bool,
+    audience: Audience,
     on_sale: bool,
 }
 
 impl Charges {
+    fn check_on_sale(&self, node: Node, subject: Subject) -> Option<()> {
+        if self.on_sale { self.audience.check(node, subject) } else { Some(()) }
+    }
+
     fn amount(&self, node: Node, implied: Option<Currency>) -> Option<Money> {
         let money = node.money(implied)?;
-        if self.paddle {
-            let minimum = paddle_minimum(node, money.currency)?;
-            if self.on_sale && (1..minimum.minor).contains(&money.minor) {
-                node.warn(format_args!(
-                    "{money} is below Paddle's minimum charge of {minimum}, so a checkout for one of it alone fails"
-                ));
-            }
-        }
-        Some(money)
+        self.audience.check(node, Subject::Currency(money.currency))?;
+        self.check_on_sale(node, Subject::Charge(money)).map(|()| money)
     }
 
     /// `mirrored` holds the price's own overrides, which imply the currencies of its trial's.
@@ -112,20 +102,8 @@ impl Charges {
 
     fn country(&self, node: Node) -> Option<Country> {
         let country: Country = node.parse()?;
-        let code = country.as_str();
-        match limits::country_support(country) {
-            CountrySupport::Unknown => {
-                let advice =
-                    if code == "UK" { "did you mean `GB`?" } else { "use an ISO 3166 code such as DE" };
-                return node
-                    .refuse(format_args!("`{code}` is not a country code that Paddle knows; {advice}"));
-            }
-            CountrySupport::Unserved if self.paddle && self.on_sale => {
-                node.warn(format_args!("Paddle does not sell to {code}, so nobody pays this price there"));
-            }
-            _ => {}
-        }
-        Some(country)
+        self.audience.check(node, Subject::Country(country))?;
+        self.check_on_sale(node, Subject::Market(country)).map(|()| country)
     }
 
     /// `currency` and `overrides` are the price's own, or `None` where those are invalid.
@@ -159,21 +137,16 @@ impl Charges {
             Some(price)
         });
         let own = self.overrides(&fields, Some(overrides?))?;
+        if unit_price.is_some() && !requires_payment_method {
+            return None;
+        }
         if let Some(node) = fields.get("unit_price_overrides").filter(|_| !own.0.is_empty()) {
-            let currencies = |prices: &CountryPrices| -> Vec<String> {
-                prices
-                    .0
-                    .iter()
-                    .map(|(country, price)| format!("{} in {}", country.as_str(), price.currency))
-                    .collect()
-            };
-            let expected = currencies(overrides?);
+            let expected = overrides?.markets();
             if fields.get("unit_price").is_none() {
-                node.error("a trial's `unit_price_overrides` need its `unit_price`");
-            } else if currencies(&own) != expected {
-                node.error(format_args!(
-                    "a trial's `unit_price_overrides` must have the countries and currencies of the price's own: {}",
-                    if expected.is_empty() { "none".into() } else { expected.join(", ") }
+                return node.refuse("a trial's `unit_price_overrides` need its `unit_price`");
+            } else if own.markets() != expected {
+                return node.refuse(format_args!(
+                    "a trial's `unit_price_overrides` must have the countries and currencies of the price's own: {expected}"
                 ));
             }
         }

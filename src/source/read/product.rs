@@ -1,7 +1,7 @@
 use url::Url;
 
 use super::{Fields, recurly};
-use crate::catalog::{Product, Status, TaxCategory, Visibility, limits};
+use crate::catalog::{Product, Status, Subject, TaxCategory, Visibility, limits};
 use crate::source::Audience;
 use crate::source::tree::Node;
 
@@ -10,19 +10,13 @@ pub fn product(fields: &Fields, audience: Audience) -> Option<Product> {
     let name = fields.require("name").and_then(|node| node.text(limits::PRODUCT_NAME));
     let tax_category = fields.require("tax_category").and_then(|node| {
         let category = node.word(TaxCategory::ALL)?;
-        if audience.paddle && audience.live && status == Status::Active && limits::needs_approval(category) {
-            node.warn(format_args!(
-                "the tax category `{category}` needs Paddle's approval on a live account; \
-                 request it in the dashboard before applying"
-            ));
+        if audience.live && status == Status::Active {
+            audience.check(node, Subject::LiveTaxCategory(category))?;
         }
         Some(category)
     });
-    if audience.recurly && status == Status::Active {
-        ["name", "description"]
-            .into_iter()
-            .filter_map(|name| fields.get(name))
-            .for_each(recurly::lint_wording);
+    for field in ["name", "description"].into_iter().filter(|_| status == Status::Active) {
+        fields.get(field).and_then(|node| audience.check(node, Subject::Wording { field, text: node.raw() }));
     }
     let description = fields.text("description", limits::PRODUCT_DESCRIPTION);
     let image_url = fields.get("image_url").and_then(image_url);

@@ -53,6 +53,9 @@ impl<'a> Node<'a> {
     pub fn str(self, length: Length) -> Option<&'a str> {
         let text = self.scalar()?;
         let count = text.chars().count();
+        if count > 0 && text.trim().is_empty() {
+            return self.refuse(format_args!("`{}` is blank; write something", self.field()));
+        }
         if length.contains(&count) {
             return Some(text);
         }
@@ -124,13 +127,15 @@ impl<'a> Node<'a> {
         self.known_currency(self.parse()?)
     }
 
-    fn known_currency(self, currency: Currency) -> Option<Currency> {
-        // Paddle's own are checked first because that is much the quicker test.
-        let known = limits::minimum_charge(currency).is_some() || currency.is_known();
-        self.checked(if known { Ok(currency) } else { Err(MoneyError::Currency(currency.to_string())) })
+    pub(super) fn known_currency(self, currency: Currency) -> Option<Currency> {
+        self.checked(if currency.is_known() {
+            Ok(currency)
+        } else {
+            Err(MoneyError::Currency(currency.to_string()))
+        })
     }
 
-    /// `29.00 USD`, or Paddle's object, whose currency is `implied` if it names none.
+    /// `29.00 USD`, or the long form, whose currency is `implied` if it names none.
     pub fn money(self, implied: Option<Currency>) -> Option<Money> {
         if self.shape() != Shape::Map {
             return self.major_units(None);
@@ -171,7 +176,7 @@ impl<'a> Node<'a> {
         self.checked(Money::from_minor(&narrowed(self.scalar()?), currency))
     }
 
-    /// `month`, `3 months` or Paddle's object.
+    /// `month`, `3 months` or the long form.
     pub fn period(self) -> Option<Period> {
         if self.shape() == Shape::Map {
             return self.fields(&spec::PERIOD)?.period();
@@ -224,7 +229,12 @@ impl Fields<'_> {
     }
 
     pub fn text(&self, name: &str, length: Length) -> Option<String> {
-        self.get(name)?.text(length)
+        let node = self.get(name)?;
+        if !node.raw().is_empty() && node.raw().trim().is_empty() {
+            node.warn(format_args!("`{name}` is blank, and counts as left out"));
+            return None;
+        }
+        node.text(length)
     }
 
     pub fn flag(&self, name: &str) -> Option<bool> {

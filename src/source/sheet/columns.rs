@@ -10,7 +10,7 @@ use crate::source::spec::{self, Field, Form, Object};
 pub enum Meaning {
     Field(Kind, &'static Field),
     /// Of the `recurly` block. Without a kind, it is of the row's price, or of its product in a row that has none.
-    Recurly(Option<Kind>, &'static Field),
+    Block(Option<Kind>, &'static Field),
     Currency,
     /// `minimum` or `maximum`.
     Quantity(&'static str),
@@ -35,7 +35,7 @@ impl Meaning {
 
     pub fn is_count(self) -> bool {
         match self {
-            Self::Field(_, field) | Self::Recurly(_, field) => matches!(field.form, Form::Count),
+            Self::Field(_, field) | Self::Block(_, field) => matches!(field.form, Form::Count),
             Self::Quantity(_) | Self::Times(_) | Self::TrialDays => true,
             Self::Currency | Self::MinorPrice => false,
         }
@@ -43,15 +43,15 @@ impl Meaning {
 
     /// Whether a value from another column would pass unnoticed in this one.
     pub fn takes_any_text(self) -> bool {
-        matches!(self, Self::Field(_, field) | Self::Recurly(_, field) if matches!(field.form, Form::Text | Form::List(_)))
+        matches!(self, Self::Field(_, field) | Self::Block(_, field) if matches!(field.form, Form::Text | Form::List(_)))
     }
 
     /// Whether a cell of this column makes its row a price.
     pub fn is_of_a_price(self) -> bool {
         match self {
-            Self::Field(kind, _) | Self::Recurly(Some(kind), _) => kind == Kind::Price,
+            Self::Field(kind, _) | Self::Block(Some(kind), _) => kind == Kind::Price,
             Self::Quantity(_) | Self::Times(_) | Self::TrialDays | Self::MinorPrice => true,
-            Self::Recurly(None, _) | Self::Currency => false,
+            Self::Block(None, _) | Self::Currency => false,
         }
     }
 }
@@ -100,11 +100,11 @@ impl Known {
     }
 
     /// `<prefix>recurly_<field>`, and without `recurly_` unless the name is too common to mean that.
-    fn recurly(prefix: &str, kind: Option<Kind>, field: &'static Field) -> Self {
-        let short = (!matches!(field.name, "code" | "name" | "currencies"))
+    fn in_block(prefix: &str, kind: Option<Kind>, field: &'static Field) -> Self {
+        let short = (!matches!(field.name, "code" | "name" | "currencies" | "duration"))
             .then(|| format!("{prefix}{}", field.name));
         let names = short.into_iter().chain([format!("{prefix}recurly_{}", field.name)]).collect();
-        Self { names, meaning: Meaning::Recurly(kind, field) }
+        Self { names, meaning: Meaning::Block(kind, field) }
     }
 }
 
@@ -121,7 +121,7 @@ fn currency() -> Known {
 pub static PRICES: LazyLock<Layout> = LazyLock::new(|| {
     use spec::recurly::{ITEM, PLAN};
     let of_plans =
-        PLAN.fields().map(|it| Known::recurly("", ITEM.field(it.name).is_none().then_some(Kind::Price), it));
+        PLAN.fields().map(|it| Known::in_block("", ITEM.field(it.name).is_none().then_some(Kind::Price), it));
     let of_items = ITEM.fields().filter(|it| PLAN.field(it.name).is_none());
     let known = Known::fields(Kind::Product, &spec::PRODUCT_ENTRY, Some(&spec::PRICE_ENTRY))
         .chain(Known::fields(Kind::Price, &spec::PRICE_ENTRY, Some(&spec::PRODUCT_ENTRY)))
@@ -140,9 +140,9 @@ pub static PRICES: LazyLock<Layout> = LazyLock::new(|| {
                 Meaning::Quantity("maximum"),
             ),
         ])
-        .chain(of_plans.chain(of_items.map(|it| Known::recurly("", Some(Kind::Product), it))))
-        .chain(ITEM.fields().map(|it| Known::recurly("product_", Some(Kind::Product), it)))
-        .chain(PLAN.fields().map(|it| Known::recurly("price_", Some(Kind::Price), it)));
+        .chain(of_plans.chain(of_items.map(|it| Known::in_block("", Some(Kind::Product), it))))
+        .chain(ITEM.fields().map(|it| Known::in_block("product_", Some(Kind::Product), it)))
+        .chain(PLAN.fields().map(|it| Known::in_block("price_", Some(Kind::Price), it)));
     Layout {
         known: known.collect(),
         required: &["product_external_id", "price_external_id", "price_description", "price"],
@@ -153,7 +153,7 @@ pub static PRICES: LazyLock<Layout> = LazyLock::new(|| {
 pub static DISCOUNTS: LazyLock<Layout> = LazyLock::new(|| Layout {
     known: Known::fields(Kind::Discount, &spec::DISCOUNT_ENTRY, None)
         .chain([currency()])
-        .chain(spec::recurly::COUPON.fields().map(|it| Known::recurly("", Some(Kind::Discount), it)))
+        .chain(spec::recurly::COUPON.fields().map(|it| Known::in_block("", Some(Kind::Discount), it)))
         .collect(),
     required: &["discount_external_id", "description", "type", "amount"],
     kinds: &[Kind::Discount],

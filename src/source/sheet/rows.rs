@@ -37,7 +37,7 @@ fn find<'a>(row: &[Filled<'a>], test: impl Fn(Meaning) -> bool) -> Option<Cell<'
 fn of_product(meaning: Meaning) -> Option<(&'static Field, bool)> {
     match meaning {
         Meaning::Field(Kind::Product, field) => Some((field, false)),
-        Meaning::Recurly(Some(Kind::Product), field) => Some((field, true)),
+        Meaning::Block(Some(Kind::Product), field) => Some((field, true)),
         _ => None,
     }
 }
@@ -59,7 +59,7 @@ impl<'a> Rows<'a> {
             return self.discounts.push(self.cells.arena.map(&entries, at));
         }
         for (meaning, _) in &mut filled {
-            if let Meaning::Recurly(kind @ None, _) = meaning {
+            if let Meaning::Block(kind @ None, _) = meaning {
                 *kind = Some(if has_price { Kind::Price } else { Kind::Product });
             }
         }
@@ -115,7 +115,7 @@ impl<'a> Rows<'a> {
         let (mut entries, mut block, is_price) = (Vec::new(), Vec::new(), kind == Kind::Price);
         for &(meaning, cell) in row {
             let (name, value) = match meaning {
-                Meaning::Recurly(Some(own), field) if own == kind => {
+                Meaning::Block(Some(own), field) if own == kind => {
                     let value = self.value(&field.form, cell);
                     block.extend(self.cells.entry(field.name, value));
                     continue;
@@ -203,15 +203,15 @@ impl<'a> Rows<'a> {
             None => cell.text.into(),
         };
         let kind = find(row, |it| it.is(Kind::Discount, "type"));
-        match kind
-            .is_some_and(|it| cells::among(it.text, &[DiscountType::Percentage.as_str()]) == "percentage")
-        {
-            true => self.notation(cell).percentage(&text),
-            false => self.notation(cell).money(&text, self.currency(row)),
+        let types = [DiscountType::Percentage, DiscountType::FreeTrial].map(DiscountType::as_str);
+        match kind.and_then(|it| cells::among(it.text, &types).parse().ok()) {
+            Some(DiscountType::Percentage) => self.notation(cell).percentage(&text),
+            Some(DiscountType::FreeTrial) => Ok(cell.text.into()),
+            _ => self.notation(cell).money(&text, self.currency(row)),
         }
     }
 
-    /// `currency_code` is Paddle's name, beside which a catalog file has minor units.
+    /// `currency_code` is the API's name, beside which a catalog file has minor units.
     fn warn_of_units(&mut self, row: &[Filled<'a>], cell: Cell, amount: Slot) {
         let heading =
             find(row, |it| matches!(it, Meaning::Currency)).map(|it| squashed(self.header.heading(it)));

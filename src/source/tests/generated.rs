@@ -25,7 +25,8 @@ impl Generator {
     }
 
     fn text(&mut self) -> String {
-        (0..self.0.usize(1..3)).map(|_| self.pick(&AWKWARD)).collect()
+        let text: String = (0..self.0.usize(1..3)).map(|_| self.pick(&AWKWARD)).collect();
+        if text.trim().is_empty() { text + "x" } else { text }
     }
 
     fn count(&mut self) -> u32 {
@@ -116,7 +117,7 @@ impl Generator {
         let (billing_cycle, overrides) = (self.maybe(Self::period), self.maybe(Self::overrides));
         let trial = |it: &mut Self| {
             let unit_price = it.maybe(|it| it.money("USD"));
-            let own = it.maybe(Self::overrides).filter(|_| unit_price.is_some() && overrides.is_some());
+            let own = Some(it.overrides()).filter(|_| unit_price.is_some() && overrides.is_some());
             Box::new(Trial {
                 length: it.period(),
                 requires_payment_method: unit_price.is_some() || it.flag(),
@@ -142,13 +143,34 @@ impl Generator {
     }
 
     fn plan(&mut self, product: &ExternalId) -> Plan {
-        let tier_type = self.pick(TierType::ALL);
+        let tier_type = if self.flag() { TierType::Flat } else { self.pick(TierType::ALL) };
         let tiers = [Some(10), None]
-            .map(|ending_quantity| Tier { ending_quantity, currencies: vec![self.money("USD")] });
+            .map(|ending_quantity| Tier { ending_quantity, currencies: vec![self.money("USD").into()] });
+        let usage = self.maybe(|it| Usage {
+            measured_unit: MeasuredUnit {
+                name: it.text(),
+                display_name: it.maybe(Self::code),
+                description: it.maybe(Self::text),
+            },
+            percentage: (tier_type == TierType::Flat && it.flag()).then(|| "2.75".parse().unwrap()),
+            calculation_type: it.maybe(|it| it.pick(UsageCalculation::ALL)),
+            timeframe: it.maybe(|it| it.pick(UsageTimeframe::ALL)),
+        });
+        let is_share = usage.as_ref().is_some_and(|it| it.percentage.is_some());
+        let rate = if usage.is_some() { "0.000000001 EUR" } else { "5 EUR" }.parse().unwrap();
+        let bookkeeping =
+            Bookkeeping { tax_exempt: None, custom_fields: Default::default(), ..self.bookkeeping() };
+        let own = Goods::Own(Box::new(OwnGoods { code: self.code(), name: self.text(), bookkeeping, usage }));
+        let is_own = self.flag();
+        let rates = if is_own {
+            Vec::from_iter((!is_share).then_some(rate))
+        } else {
+            self.amounts().into_iter().map(Into::into).collect()
+        };
         let add_on = AddOn {
-            item: product.clone(),
+            goods: if is_own { own } else { Goods::Item(product.clone()) },
             tier_type,
-            currencies: if tier_type == TierType::Flat { self.amounts() } else { Vec::new() },
+            currencies: if tier_type == TierType::Flat { rates } else { Vec::new() },
             tiers: if tier_type == TierType::Flat { Vec::new() } else { tiers.into() },
             default_quantity: self.maybe(Self::count),
             display_quantity: self.maybe(Self::flag),
@@ -161,6 +183,13 @@ impl Generator {
             bookkeeping: self.bookkeeping(),
             setup_fees: self.amounts(),
             setup_fee_accounting_code: self.maybe(Self::code),
+            setup_fee_revenue_schedule_type: self.maybe(|it| it.pick(RevenueSchedule::ALL)),
+            hosted_pages: HostedPages {
+                success_url: self.maybe(Self::text),
+                cancel_url: self.maybe(Self::text),
+                bypass_confirmation: self.maybe(Self::flag),
+                display_quantity: self.maybe(Self::flag),
+            },
             total_billing_cycles: self.maybe(Self::count),
             auto_renew: self.maybe(Self::flag),
             allow_any_item_on_subscriptions: self.maybe(Self::flag),
@@ -195,6 +224,10 @@ impl Generator {
                 Box::new(Coupon {
                     code: Some(it.code()),
                     currencies: if amount == amounts[0] { Vec::new() } else { it.amounts() },
+                    duration: it.maybe(|_| "3 months".parse().unwrap()).filter(|_| !recur),
+                    redemption_resource: it.maybe(|_| RedemptionResource::Subscription),
+                    applies_to_all_plans: it.maybe(Self::flag),
+                    applies_to_all_items: it.maybe(|_| false),
                     max_redemptions_per_account: it.maybe(Self::count),
                     applies_to_non_plan_charges: it.maybe(|it| it.maybe(|_| ()).is_some()),
                     hosted_description: it.maybe(Self::text),

@@ -7,11 +7,14 @@ mod shapes;
 mod spellings;
 
 use super::{Audience, FileOptions, Loaded, Problems, load_files};
+use crate::catalog::ProviderName;
 
-const PADDLE: Audience = Audience { paddle: true, recurly: false, live: false };
+fn audience(providers: &[ProviderName]) -> Audience {
+    Audience::new(providers.iter().map(|&it| crate::provider::requirements(it)), false)
+}
 
 fn load(name: &str, content: impl AsRef<[u8]>, options: &FileOptions) -> Result<Loaded, Problems> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join(name), content).unwrap();
-    load_files(folder.path(), options, PADDLE)
+    load_files(folder.path(), options, audience(&[ProviderName::Paddle]))
 }

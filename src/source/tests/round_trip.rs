@@ -94,7 +94,7 @@ fn the_schema_accepts_written_catalogs_which_between_them_use_all_its_fields() {
     let schema = jsonschema::validator_for(&catalog_schema()).unwrap();
     let (mut offered, mut used) = (Names::new(), Names::new());
     collect_fields(&Form::Object(&spec::CATALOG), None, &mut offered);
-    for (seed, catalog) in catalogs(60) {
+    for (seed, catalog) in catalogs(200) {
         let json = as_json(to_yaml(&catalog));
         schema.validate(&json).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         collect_fields(&Form::Object(&spec::CATALOG), Some(&json), &mut used);

@@ -177,6 +177,7 @@ fn discount(discount: &Discount, shared_ids: &HashSet<&ExternalId>) -> Fields {
         DiscountAmount::Percentage(percent) if percent.number() < 1.into() => Yaml::bare(percent),
         DiscountAmount::Percentage(percent) => Yaml::bare(percent.number()),
         DiscountAmount::Flat(money) | DiscountAmount::FlatPerSeat(money) => Yaml::bare(money),
+        DiscountAmount::FreeTrial(length) => Yaml::bare(length),
     };
     let reference = |Key { kind, external_id }: &Key| {
         let id = Yaml::text(external_id.as_str());

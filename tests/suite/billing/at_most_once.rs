@@ -4,7 +4,7 @@ use super::*;
 use crate::support::project::text;
 use crate::support::{eventually, postgres};
 
-fn lose_next(project: &Project, effect: &str, when: &str) {
+pub fn lose_next(project: &Project, effect: &str, when: &str) {
     project.simulator.fault(json!({"effect": effect, "when": when, "method": "POST", "times": 1}));
 }
 

@@ -3,7 +3,10 @@
 mod accounts;
 mod at_most_once;
 mod paddle;
+mod proof;
 mod recurly;
+mod recurly_outcomes;
+mod recurly_subscriptions;
 mod route;
 mod validation;
 mod vendor_examples;

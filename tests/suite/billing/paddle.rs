@@ -72,9 +72,10 @@ fn an_invoice_is_issued_with_its_terms_and_the_orders_own_data() {
     let (billed, body) = (project.json(COMMIT, 0), only_send(&project));
     assert_eq!((text(&billed["state"]), text(&billed["invoice_number"])), ("billed", "1-10001"));
     assert_eq!(body["billing_details"], json!({"payment_terms": {"interval": "day", "frequency": 30}}));
+    let marker = &body["custom_data"]["_catalog_sync_order"];
     assert_eq!(
-        body["custom_data"],
-        json!({"crm": 7, "_catalog_sync_order": {"owner": "catalog-sync", "key": "deal"}})
+        json!([body["custom_data"]["crm"], marker["owner"], marker["key"]]),
+        json!([7, "catalog-sync", "deal"])
     );
 }
 

@@ -9,11 +9,11 @@ account_code: north/wind
 items: [{price: setup, quantity: 2}, {price: workshop, unit_price: 19.99 USD}]
 ";
 
-fn on_recurly(order: &str) -> Project {
+pub fn on_recurly(order: &str) -> Project {
     synced(&["paddle.sandbox", "recurly.sandbox"], order)
 }
 
-fn stored(project: &Project, collection: &str) -> Vec<Value> {
+pub fn stored(project: &Project, collection: &str) -> Vec<Value> {
     project.account("recurly.sandbox").all(collection)
 }
 
@@ -55,17 +55,6 @@ fn an_account_and_an_item_can_be_named_in_several_ways() {
         assert_eq!(sends(&project)[0].path, "/accounts/code-north/line_items");
         assert_eq!(only_send(&project)["item_id"], project.id("recurly.sandbox", "onboarding"));
     }
-}
-
-#[test]
-fn a_lost_reply_waits_for_a_person_and_lists_what_the_account_has() {
-    let project = on_recurly("key: deal\naccount: north\nitems: [{price: setup}]");
-    project.simulator.fault(json!({"effect": "drop", "when": "after", "method": "POST", "times": 1}));
-    let doubt = project.json(COMMIT, 3);
-    project.run(COMMIT).exits(3).says(&[text(&stored(&project, "line_items")[0]["id"]), "`north`"]);
-    follow(&project, &doubt["if_billed"]).exits(0);
-    project.run(COMMIT).exits(0);
-    only_send(&project);
 }
 
 #[test]

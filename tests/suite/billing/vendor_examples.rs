@@ -38,15 +38,18 @@ fn each_request_example_of_paddles_billing_pages_is_sent_as_it_is_printed() {
         order["key"] = format!("example-{at}").into();
         if order.get("effective_from").is_some() {
             order["subscription_id"] = SUBSCRIPTION.into();
-        } else {
-            let marker = json!({"owner": "catalog-sync", "key": text(&order["key"])});
-            expected["custom_data"] = json!({"_catalog_sync_order": marker});
         }
         project.write("order.yaml", order.to_string());
         project.simulator.clear_requests();
         project.run(PREVIEW).exits(0);
         project.run(COMMIT).exits(0);
-        assert_eq!(only_send(&project), expected);
+        let sent = only_send(&project);
+        if order.get("effective_from").is_none() {
+            let attempt = &sent["custom_data"]["_catalog_sync_order"]["attempt"];
+            let marker = json!({"owner": "catalog-sync", "key": text(&order["key"]), "attempt": attempt});
+            expected["custom_data"] = json!({"_catalog_sync_order": marker});
+        }
+        assert_eq!(sent, expected);
         assert_requests_fit(&project.simulator.requests());
     }
 }

@@ -68,7 +68,7 @@ fn a_product_must_meet_paddles_limits() {
         ("custom_data: [1]".into(), "must be a map"),
         ("custom_data: {_catalog_sync_x: 1}".into(), "reserved"),
         ("id: pro_01abc".into(), "pin an existing one with `adopt"),
-        ("created_at: 2027-01-01".into(), "only Paddle sets it"),
+        ("created_at: 2027-01-01".into(), "only the provider sets it"),
         ("adopt: {live: pri_01abc}".into(), "starts with `pro_`"),
         ("adopt: pro_01abc".into(), "must name the environment"),
         ("only: []".into(), "everywhere or nowhere"),

@@ -102,6 +102,16 @@ impl Project {
         self.catalog(&catalog.replace(from, to));
     }
 
+    /// Runs SQL on the SQLite state, to bring about what would otherwise take hours.
+    pub fn edit_state(&self, statement: &'static str) {
+        use sqlx::Connection;
+        let url = format!("sqlite:{}", self.path("catalog-sync.db").display());
+        let edit =
+            async { sqlx::query(statement).execute(&mut sqlx::SqliteConnection::connect(&url).await?).await };
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        assert!(runtime.block_on(edit).unwrap().rows_affected() > 0);
+    }
+
     pub fn lose_state(&self) {
         std::fs::remove_file(self.path("catalog-sync.db")).unwrap();
     }

@@ -108,7 +108,6 @@ impl RandomCatalog {
         let has_overrides = self.random.bool();
         let mut trial = json!({"interval": "day", "frequency": self.random.u8(1..30)});
         match self.random.u8(..4) {
-            0 => trial["requires_payment_method"] = false.into(),
             1 if !self.portable => {
                 trial["unit_price"] = self.money(currency);
                 trial["unit_price_overrides"] = if has_overrides { overrides(self) } else { json!([]) };

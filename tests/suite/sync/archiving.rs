@@ -7,6 +7,7 @@ use crate::support::simulator::Simulator;
 
 fn harsh_project() -> Project {
     let mut project = Project::on(Simulator::start_with(&["--preset", "harsh"]), CATALOG);
+    project.simulator.switch("extra_fields", false);
     project.accounts(&["paddle.sandbox"]).converge("");
     project.simulator.clear_requests();
     project

@@ -67,6 +67,7 @@ fn cases() -> Vec<(&'static str, &'static str, Value, Value)> {
 fn partner_project(simulator: Simulator) -> Project {
     let mut project = Project::on(simulator, &base().to_string());
     project.accounts(&["paddle.sandbox"]).set("paddle.partner_id = 'pid_test'");
+    project.sandbox().configure(json!({"cardless_trials": true}));
     project.converge("");
     project
 }
@@ -86,7 +87,8 @@ fn every_field_changed_alone_and_then_removed_reaches_the_account() {
             let patches = project.simulator.writes().into_iter().filter(|it| it.path.contains(list));
             let sent: Vec<Vec<_>> =
                 patches.map(|it| it.body.as_object().unwrap().keys().cloned().collect()).collect();
-            assert_eq!(sent, [[field]], "only what differs is sent");
+            let cycle = (field == "trial_period" && !expected.is_null()).then_some("billing_cycle");
+            assert_eq!(sent, [Vec::from_iter(cycle.into_iter().chain([field]))], "only what differs is sent");
         }
     }
 }

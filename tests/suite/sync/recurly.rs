@@ -53,7 +53,7 @@ pub fn site(catalog: &str) -> Project {
 
 /// The newest with this code.
 #[track_caller]
-fn coded(project: &Project, collection: &str, code: &str) -> Value {
+pub fn coded(project: &Project, collection: &str, code: &str) -> Value {
     project.account("recurly.sandbox").all(collection).into_iter().rfind(|it| it["code"] == code).unwrap()
 }
 

@@ -9,17 +9,45 @@ use crate::support::CATALOG;
 use crate::support::project::{changes, text};
 
 #[test]
-fn a_site_in_the_wrong_mode_or_without_items_is_not_written_to() {
+fn a_site_in_the_wrong_mode_is_not_written_to() {
     let project = site(CATALOG);
     project.converge("");
     project.edit_catalog("Pro plan", "Renamed");
     project.simulator.clear_requests();
     project.account("recurly.sandbox").configure(json!({"mode": "production"}));
     project.run("apply").exits(1).says(&["production mode, but this target is sandbox"]);
-    project.account("recurly.sandbox").configure(json!({"mode": "sandbox", "features": ["credit_memos"]}));
-    project.run("apply").exits(1).says(&["only_bill_what_changed"]);
-    project.run("doctor").exits(1).says(&["only_bill_what_changed"]);
     assert!(project.simulator.writes().is_empty());
+}
+
+#[test]
+fn only_items_need_the_item_features() {
+    for refuses_reads in [false, true] {
+        let project = site(CATALOG);
+        project.simulator.switch("refuse_item_reads", refuses_reads);
+        project.account("recurly.sandbox").configure(json!({"features": ["credit_memos"]}));
+        project.run("doctor").exits(1).says(&["only_bill_what_changed"]);
+        let mut held = changes(&project.json("apply", 3));
+        held.retain(|it| !it.ends_with("applied"));
+        assert_eq!(held, ["sandbox create product pro: held", "sandbox create product setup: held"]);
+        project.catalog(&project.run("import").exits(0).stdout);
+        project.run("doctor").exits(0);
+        project.lose_state();
+        project.converge("");
+    }
+}
+
+#[test]
+fn a_write_whose_key_is_spent_goes_again_under_a_new_one() {
+    let project = site(CATALOG);
+    project.simulator.switch("replay_errors", true);
+    let mut fault = json!({"effect": "status", "status": 422, "code": "simultaneous_request", "method": "POST", "times": 2});
+    project.simulator.fault(fault.clone());
+    project.converge("");
+    (fault["status"], fault["code"], fault["method"]) =
+        (500.into(), "internal_server_error".into(), "PUT".into());
+    project.simulator.fault(fault);
+    project.edit_catalog("Guided setup", "Renamed");
+    project.converge("");
 }
 
 #[test]

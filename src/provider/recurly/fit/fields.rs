@@ -1,15 +1,13 @@
 //! The fields of plans, and the bookkeeping that plans and items share.
 
-use std::collections::BTreeSet;
-
 use sha2::{Digest, Sha256};
 
 use super::Draft;
+use crate::catalog::limits::recurly::ACCOUNTING_CODE;
 use crate::catalog::recurly::{Bookkeeping, Plan};
-use crate::catalog::{Money, Period, Price, Trial};
+use crate::catalog::{Period, Price, Trial};
 use crate::plan::{Field, Fields, Value};
-
-const LONGEST_ACCOUNTING_CODE: usize = 20;
+use crate::provider::recurly::values::setup_fees;
 
 pub(super) fn plan_fields(
     draft: &mut Draft,
@@ -25,14 +23,8 @@ pub(super) fn plan_fields(
         let length = trial.length.in_days_or_months();
         Trial { length, unit_price: None, unit_price_overrides: Default::default(), ..*trial }
     });
-    // It defaults to the plan's code, which may be longer than it is allowed to be.
-    let accounting_code = (code.len() > LONGEST_ACCOUNTING_CODE
-        && fields.get(Field::AccountingCode).is_none())
-    .then(|| format!("{code:.11}-{}", hex::encode(&Sha256::digest(code)[..4])));
-    draft.fallbacks.extend(accounting_code.as_ref().map(|_| Field::AccountingCode));
-    let fields =
-        accounting_code.into_iter().fold(fields, |fields, code| fields.with(Field::AccountingCode, code));
-    fields
+    let pages = &block.hosted_pages;
+    with_short_accounting_code(draft, fields, code)
         .with(Field::BillingCycle, cycle.in_days_or_months())
         .maybe(Field::TrialPeriod, trial)
         .maybe(Field::SetupFees, setup_fees(&block.setup_fees))
@@ -40,12 +32,25 @@ pub(super) fn plan_fields(
         .maybe(Field::TotalBillingCycles, block.total_billing_cycles)
         .maybe(Field::AutoRenew, block.auto_renew)
         .maybe(Field::AllowAnyItemOnSubscriptions, block.allow_any_item_on_subscriptions)
+        .maybe(
+            Field::SetupFeeRevenueScheduleType,
+            block.setup_fee_revenue_schedule_type.map(|it| it.as_str()),
+        )
+        .maybe(Field::SuccessUrl, pages.success_url.clone())
+        .maybe(Field::CancelUrl, pages.cancel_url.clone())
+        .maybe(Field::BypassConfirmation, pages.bypass_confirmation)
+        .maybe(Field::DisplayQuantity, pages.display_quantity)
 }
 
-/// A fee of zero is no fee.
-pub fn setup_fees(fees: &[Money]) -> Option<Value> {
-    let fees: BTreeSet<_> = fees.iter().copied().filter(|fee| fee.minor > 0).collect();
-    (!fees.is_empty()).then(|| Value::Amounts(fees.into_iter().collect()))
+/// It defaults to the object's code, which may be longer than it is allowed to be.
+pub(super) fn with_short_accounting_code(draft: &mut Draft, fields: Fields, code: &str) -> Fields {
+    if code.len() <= ACCOUNTING_CODE.max_length || fields.get(Field::AccountingCode).is_some() {
+        return fields;
+    }
+    draft.fallbacks.push(Field::AccountingCode);
+    let plain =
+        code.to_lowercase().replace(|it: char| !ACCOUNTING_CODE.allows(it.encode_utf8(&mut [0; 4])), "-");
+    fields.with(Field::AccountingCode, format!("{plain:.11}-{}", hex::encode(&Sha256::digest(code)[..4])))
 }
 
 /// Sets what the block sets, and leaves the rest of `fields` as inherited.

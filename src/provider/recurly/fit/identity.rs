@@ -70,8 +70,8 @@ pub fn orphaned_prices<'a>(
     orphans.map(|(key, record)| (&record.id, key)).collect()
 }
 
-pub fn add_on_key(price: &ExternalId, item: &ExternalId) -> Key {
-    Key::new(Kind::AddOn, &format!("{price}/{item}").as_str().into())
+pub fn add_on_key(price: &ExternalId, name: &str) -> Key {
+    Key::new(Kind::AddOn, &format!("{price}/{name}").as_str().into())
 }
 
 /// The state chooses which price lives on its product's item. If that one has an item of its own, the state is

@@ -2,26 +2,25 @@
 //!
 //! What has no equivalent is refused where a customer would pay something else, and is a warning otherwise.
 
+mod add_ons;
 mod discounts;
 mod fields;
 mod identity;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-pub(super) use fields::setup_fees;
-pub(super) use identity::{add_on_key, misplaced_prices};
+pub use identity::add_on_key;
+pub(super) use identity::misplaced_prices;
 
 use self::fields::{accounting_fields, plan_fields, tax_fields};
 use self::identity::{former_ids, orphaned_prices, price_code};
-use super::{Resource, Translation, site};
-use crate::catalog::recurly::{AddOn, Tier, TierType};
+use super::values::prices_in;
+use super::{Resource, Translation};
 use crate::catalog::{
     Catalog, Entry, Environment, ExternalId, Key, Kind, Money, Price, Product, ProviderName, Quantity,
     Status, TaxMode, Visibility,
 };
-use crate::plan::{
-    Content, Desired, Field, Fields, Former, Note, NoteType, Records, Reference, RemoteId, Value,
-};
+use crate::plan::{Desired, Field, Fields, Former, Note, NoteType, Records, RemoteId, Value};
 use crate::provider::Fitted;
 
 const LARGEST_AMOUNT: u32 = 1_000_000;
@@ -145,12 +144,12 @@ impl Fit<'_> {
         active: bool,
         fields: Fields,
     ) -> &mut Desired {
-        let too_large =
-            fields.iter().flat_map(|(_, it)| site::amounts(it)).any(|it| it.major() > LARGEST_AMOUNT.into());
+        let too_large = prices_in(&fields).any(|it| it.major() > LARGEST_AMOUNT.into());
         draft.refuse_if(too_large, "amounts above 1,000,000");
         let too_long = fields.text(Field::Name).is_some_and(|name| name.chars().count() > LONGEST_NAME);
         draft.refuse_if(too_long, format_args!("names longer than {LONGEST_NAME} characters"));
-        let fields = fields.maybe(Field::Code, (resource != Resource::AddOn).then(|| code.to_owned()));
+        let fields =
+            if resource == Resource::AddOn { fields } else { fields.with(Field::Code, code.to_owned()) };
         self.positions.insert(draft.key.clone(), self.fitted.desired.len());
         let former = |(id, code): (ExternalId, String)| Former {
             key: Key::new(draft.key.kind, &id),
@@ -296,47 +295,5 @@ impl Fit<'_> {
         let desired = self.add(draft, resource, code, active, fields);
         desired.content.product = Some(Key::new(Kind::Product, &price.product));
         (resource, desired.key.clone())
-    }
-
-    fn add_on(&mut self, price: &ExternalId, add_on: &AddOn) {
-        let mut draft = Draft::new(Kind::AddOn, &add_on_key(price, &add_on.item).external_id);
-        let (plan_key, item_key) = (Key::new(Kind::Price, price), Key::new(Kind::Product, &add_on.item));
-        let content = |key: &Key| self.positions.get(key).map(|&at| &self.fitted.desired[at].content);
-        let (plan, item) = (content(&plan_key), content(&item_key));
-        draft.refuse_if(item.is_none(), format_args!("item for the product {}", add_on.item));
-        let code =
-            |it: Option<&Content>| it.and_then(|it| it.fields.text(Field::Code)).unwrap_or("?").to_owned();
-        let (plans, items) = (self.names(&plan_key, &code(plan)), self.names(&item_key, &code(item)));
-        let pairs = plans.iter().flat_map(|plan| items.iter().map(move |item| (plan, item)));
-        let former =
-            |((price, plan), (product, item)): (&(ExternalId, String), &(ExternalId, String))| Former {
-                key: add_on_key(price, product),
-                identity: Resource::AddOn.identity(&format!("{plan}/{item}")),
-            };
-        let formerly = pairs.skip(1).map(former).collect();
-        let code = format!("{}/{}", code(plan), code(item));
-        let active = plan.into_iter().chain(item).all(|content| content.active);
-
-        let pricing = if add_on.tier_type == TierType::Flat {
-            // Spelled out even when they are the item's, since Recurly copies those only once.
-            let default = item.and_then(|item| item.fields.get(Field::UnitPrice)).cloned();
-            (Field::UnitPrice, draft.amounts(add_on.currencies.iter().copied()).or(default))
-        } else {
-            let sorted = |tier: &Tier| {
-                let currencies = BTreeSet::from_iter(tier.currencies.iter().copied()).into_iter().collect();
-                Tier { currencies, ending_quantity: tier.ending_quantity }
-            };
-            (Field::Tiers, Some(Value::Tiers(add_on.tiers.iter().map(sorted).collect())))
-        };
-        draft.refuse_if(pricing.1.is_none(), "add-on without a price (give it `currencies`)");
-        let fields = Fields::default()
-            .with(Field::Plan, Reference::Ours(plan_key))
-            .with(Field::Product, Reference::Ours(item_key))
-            .with(Field::TierType, add_on.tier_type.as_str())
-            .maybe(pricing.0, pricing.1)
-            .maybe(Field::DefaultQuantity, add_on.default_quantity)
-            .maybe(Field::DisplayQuantity, add_on.display_quantity)
-            .maybe(Field::Optional, add_on.optional);
-        self.add(draft, Resource::AddOn, &code, active, fields).formerly = formerly;
     }
 }

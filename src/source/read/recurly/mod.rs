@@ -1,11 +1,17 @@
 //! The `recurly:` blocks. One that sets nothing reads as absent.
 
+mod add_ons;
+
 use std::collections::BTreeMap;
 
-use super::{Fields, all};
-use crate::catalog::limits::{COUNT, QUANTITY, recurly as limits};
-use crate::catalog::recurly::{AddOn, Bookkeeping, Coupon, Item, Plan, RevenueSchedule, Tier, TierType};
-use crate::catalog::{Currency, DiscountAmount, Money};
+pub(super) use add_ons::add_on_items;
+
+use super::Fields;
+use crate::catalog::limits::{COUNT, CodeRule, recurly as limits};
+use crate::catalog::recurly::{
+    Bookkeeping, Coupon, HostedPages, Item, Plan, RedemptionResource, RevenueSchedule,
+};
+use crate::catalog::{Currency, DiscountAmount, Money, Rate};
 use crate::source::spec::recurly as spec;
 use crate::source::tree::{Node, Shape};
 
@@ -16,7 +22,7 @@ fn unless_empty<T: Default + PartialEq>(block: T) -> Option<Box<T>> {
 pub fn item(node: Node) -> Option<Box<Item>> {
     let fields = node.fields(&spec::ITEM)?;
     unless_empty(Item {
-        code: fields.get("code").and_then(|node| node.code(&limits::CODE)),
+        code: code(&fields, "code", &limits::CODE),
         external_sku: fields.text("external_sku", limits::EXTERNAL_SKU),
         currencies: amounts(&fields, "currencies", None),
         bookkeeping: bookkeeping(&fields),
@@ -31,39 +37,50 @@ pub fn plan(node: Node, unit_price: Option<Money>, recurring: bool) -> Option<Bo
             node.error(format_args!("`{}` is for plans, so the price needs a `billing_cycle`", node.field()));
         }
     }
-    let mut add_ons: Vec<AddOn> = Vec::new();
-    for (node, add_on) in fields.list("add_ons").filter_map(|node| Some((node, add_on(node)?))) {
-        if add_ons.iter().any(|earlier| earlier.item == add_on.item) {
-            node.error(format_args!("duplicate add-on `{}` on this plan; keep one", add_on.item));
-        }
-        add_ons.push(add_on);
-    }
     unless_empty(Plan {
-        code: fields.get("code").and_then(|node| node.code(&limits::CODE)),
+        code: code(&fields, "code", &limits::CODE),
         name: fields.text("name", limits::TEXT),
         currencies: amounts(&fields, "currencies", unit_price.map(|price| price.currency)),
         bookkeeping: bookkeeping(&fields),
         setup_fees: amounts(&fields, "setup_fees", None),
-        setup_fee_accounting_code: accounting_code(&fields, "setup_fee_accounting_code"),
+        setup_fee_accounting_code: code(&fields, "setup_fee_accounting_code", &limits::ACCOUNTING_CODE),
+        setup_fee_revenue_schedule_type: fields.word("setup_fee_revenue_schedule_type", RevenueSchedule::ALL),
         total_billing_cycles: fields.count("total_billing_cycles", 0..=*COUNT.end()),
         auto_renew: fields.flag("auto_renew"),
         allow_any_item_on_subscriptions: fields.flag("allow_any_item_on_subscriptions"),
-        add_ons,
+        hosted_pages: fields.get("hosted_pages").and_then(hosted_pages).unwrap_or_default(),
+        add_ons: add_ons::of_plan(&fields),
     })
 }
 
-pub fn coupon(node: Node, amount: Option<DiscountAmount>) -> Option<Box<Coupon>> {
+pub fn coupon(node: Node, amount: Option<DiscountAmount>, discount: &Fields) -> Option<Box<Coupon>> {
     let fields = node.fields(&spec::COUPON)?;
     let own = match (amount, fields.list("currencies").next()) {
         (Some(DiscountAmount::Flat(money) | DiscountAmount::FlatPerSeat(money)), _) => Some(money.currency),
-        (Some(DiscountAmount::Percentage(_)), Some(first)) => {
-            first.refuse("a percentage discount has no `currencies`; remove them")
-        }
+        (Some(other), Some(first)) => first
+            .refuse(format_args!("a {} discount has no `currencies`; remove them", other.discount_type())),
         _ => None,
     };
+    let set = |name, value: &str| fields.get(name).filter(|it| it.raw().eq_ignore_ascii_case(value));
+    for (node, other) in [
+        (fields.get("duration"), "maximum_recurring_intervals"),
+        (set("redemption_resource", "account"), "maximum_recurring_intervals"),
+        (set("applies_to_all_items", "true"), "restrict_to"),
+    ] {
+        if let (Some(node), Some(_)) = (node, discount.get(other)) {
+            node.error(format_args!(
+                "on Recurly, this `{}` cannot go with `{other}`; remove one",
+                node.field()
+            ));
+        }
+    }
     unless_empty(Coupon {
-        code: fields.get("code").and_then(|node| node.code(&limits::COUPON_CODE)),
+        code: code(&fields, "code", &limits::COUPON_CODE),
         currencies: amounts(&fields, "currencies", own),
+        duration: fields.get("duration").and_then(Node::period),
+        redemption_resource: fields.word("redemption_resource", RedemptionResource::ALL),
+        applies_to_all_plans: fields.flag("applies_to_all_plans"),
+        applies_to_all_items: fields.flag("applies_to_all_items"),
         applies_to_non_plan_charges: fields.flag("applies_to_non_plan_charges"),
         max_redemptions_per_account: fields.count("max_redemptions_per_account", COUNT),
         hosted_description: fields.text("hosted_description", limits::TEXT),
@@ -71,18 +88,28 @@ pub fn coupon(node: Node, amount: Option<DiscountAmount>) -> Option<Box<Coupon>>
     })
 }
 
-/// Warns about an item's name or description that the card brands do not accept.
-pub fn lint_wording(node: Node) {
-    if let Some(objection) = limits::card_brand_objection(node.raw()) {
-        let (field, text) = (node.field(), node.raw());
-        node.warn(format_args!(
-            "the {field} `{text}` {objection}; on Recurly, card brand rules need it to say what was bought"
-        ));
+/// A code that the site may have from elsewhere passes with a warning, so that such an object can be managed.
+fn code(fields: &Fields, name: &str, rule: &CodeRule) -> Option<String> {
+    let node = fields.get(name)?;
+    match node.scalar()? {
+        code if !rule.allows(code) && limits::widened(rule).allows(code) => {
+            node.warn(format_args!(
+                "Recurly's API documents {rule} for `{name}`, so a site that does not have `{code}` yet may refuse it"
+            ));
+            Some(code.into())
+        }
+        _ => node.code(rule),
     }
 }
 
-fn accounting_code(fields: &Fields, name: &str) -> Option<String> {
-    fields.get(name)?.code(&limits::ACCOUNTING_CODE)
+fn hosted_pages(node: Node) -> Option<HostedPages> {
+    let fields = node.fields(&spec::HOSTED_PAGES)?;
+    Some(HostedPages {
+        success_url: fields.text("success_url", 1..=usize::MAX),
+        cancel_url: fields.text("cancel_url", 1..=usize::MAX),
+        bypass_confirmation: fields.flag("bypass_confirmation"),
+        display_quantity: fields.flag("display_quantity"),
+    })
 }
 
 fn bookkeeping(fields: &Fields) -> Bookkeeping {
@@ -92,7 +119,7 @@ fn bookkeeping(fields: &Fields) -> Bookkeeping {
             _ => node.refuse("`harmonized_system_code` must be up to 25 digits and dots, such as 8523.49"),
         });
     Bookkeeping {
-        accounting_code: accounting_code(fields, "accounting_code"),
+        accounting_code: code(fields, "accounting_code", &limits::ACCOUNTING_CODE),
         revenue_schedule_type: fields.word("revenue_schedule_type", RevenueSchedule::ALL),
         liability_gl_account_id: fields.text("liability_gl_account_id", limits::ID),
         revenue_gl_account_id: fields.text("revenue_gl_account_id", limits::ID),
@@ -125,21 +152,30 @@ fn custom_fields(node: Node) -> BTreeMap<String, String> {
     values
 }
 
-/// One amount for each currency, other than the object's `own`.
 fn amounts(fields: &Fields, name: &str, own: Option<Currency>) -> Vec<Money> {
-    let mut amounts: Vec<Money> = Vec::new();
-    for (node, money) in fields.list(name).filter_map(|node| Some((node, amount(node)?))) {
-        let currency = money.currency;
-        if own == Some(currency) || amounts.iter().any(|earlier| earlier.currency == currency) {
+    prices(fields, name, own, amount)
+}
+
+/// One price for each currency, other than the object's `own`.
+fn prices<T: Copy + Into<Rate>>(
+    fields: &Fields,
+    name: &str,
+    own: Option<Currency>,
+    read: fn(Node) -> Option<T>,
+) -> Vec<T> {
+    let mut prices: Vec<T> = Vec::new();
+    for (node, price) in fields.list(name).filter_map(|node| Some((node, read(node)?))) {
+        let rate @ Rate { currency, .. } = price.into();
+        if own == Some(currency) || prices.iter().any(|&earlier| earlier.into().currency == currency) {
             node.error(format_args!(
                 "there is already an amount in {currency}; Recurly takes one per currency"
             ));
-        } else if money.major() > limits::MAX_AMOUNT.into() {
-            node.error(format_args!("{money} is above Recurly's limit of {}", limits::MAX_AMOUNT));
+        } else if rate.major() > limits::MAX_AMOUNT.into() {
+            node.error(format_args!("{rate} is above Recurly's limit of {}", limits::MAX_AMOUNT));
         }
-        amounts.push(money);
+        prices.push(price);
     }
-    amounts
+    prices
 }
 
 fn amount(node: Node) -> Option<Money> {
@@ -150,56 +186,4 @@ fn amount(node: Node) -> Option<Money> {
     let (currency, amount) =
         (fields.require("currency").and_then(Node::currency), fields.require("unit_amount")?);
     amount.major_units(Some(currency?))
-}
-
-fn add_on(node: Node) -> Option<AddOn> {
-    let fields = node.fields(&spec::ADD_ON)?;
-    let tier_type = fields.get("tier_type").map_or(Some(TierType::Flat), |node| node.word(TierType::ALL));
-    let has = |name| fields.list(name).next().is_some();
-    match tier_type {
-        Some(TierType::Flat) if has("tiers") => {
-            node.error("`tiers` need a `tier_type`: tiered, volume or stairstep")
-        }
-        Some(TierType::Flat) | None => {}
-        Some(kind) if has("currencies") || !has("tiers") => {
-            node.error(format_args!("a {kind} add-on takes its prices from `tiers`, not from `currencies`"));
-        }
-        Some(_) => {}
-    }
-    let (item, tiers) = (fields.require("item"), tiers(&fields));
-    Some(AddOn {
-        currencies: amounts(&fields, "currencies", None),
-        default_quantity: fields.count("default_quantity", 0..=*QUANTITY.end()),
-        display_quantity: fields.flag("display_quantity"),
-        optional: fields.flag("optional"),
-        item: item?.scalar()?.into(),
-        tier_type: tier_type?,
-        tiers: tiers?,
-    })
-}
-
-fn tiers(add_on: &Fields) -> Option<Vec<Tier>> {
-    let count = add_on.list("tiers").count();
-    let mut reached = 0;
-    let mut first_currencies = None;
-    all(add_on.list("tiers").enumerate().map(|(index, node)| {
-        let fields = node.fields(&spec::TIER)?;
-        let currencies = amounts(&fields, "currencies", None);
-        let mut codes: Vec<Currency> = currencies.iter().map(|money| money.currency).collect();
-        codes.sort();
-        if fields.require("currencies")?.list().next().is_none() {
-            node.error("a tier needs a price in `currencies`");
-        } else if *first_currencies.get_or_insert_with(|| codes.clone()) != codes {
-            node.error("every tier needs a price in the same currencies as the first");
-        }
-        let ending_quantity = match fields.get("ending_quantity") {
-            _ if index + 1 < count => {
-                Some(fields.require("ending_quantity")?.count(reached + 1..=*QUANTITY.end())?)
-            }
-            Some(end) => return end.refuse("the last tier has no end; remove `ending_quantity`"),
-            None => None,
-        };
-        reached = ending_quantity.unwrap_or(reached);
-        Some(Tier { ending_quantity, currencies })
-    }))
 }

@@ -1,0 +1,65 @@
+//! Looks for an order in doubt that cannot be sent again.
+
+use chrono::{DateTime, Utc};
+
+use super::wire::{LineItem, Payment};
+use crate::billing::answer::Receipt;
+use crate::billing::trace::{RecurlyTrace, Sighting, earliest};
+use crate::provider::http::Request;
+use crate::provider::recurly::Recurly;
+use crate::provider::{Error, Provider};
+
+const CHARGES_SHOWN: usize = 5;
+
+pub async fn find(
+    recurly: &Recurly,
+    trace: &RecurlyTrace,
+    sent_at: DateTime<Utc>,
+) -> Result<Sighting, Error> {
+    match &trace.payment {
+        Some(id) => payment(recurly, id).await,
+        None => recent_charges(recurly, &trace.account_code, sent_at).await.map(Sighting::Unproven),
+    }
+}
+
+/// Only a success settles it: Recurly may yet learn that a payment which shows as failed went through.
+async fn payment(recurly: &Recurly, id: &str) -> Result<Sighting, Error> {
+    let session = recurly.session();
+    let Payment { status, invoice } = session.send(Request::get(&["transactions", id])).await?;
+    if status.as_deref() != Some("success") {
+        let status = status.as_deref().unwrap_or("no status");
+        return Ok(Sighting::Unproven(session.scrub(&format!(
+            "Its transaction {id} shows `{status}`, which may still change; ask the gateway, or commit again later"
+        ))));
+    }
+    let (invoice_id, number) = invoice.map_or((None, None), |it| (it.id, it.number));
+    let [invoice_id, invoice_number] = [invoice_id, number].map(|it| Some(session.scrub(&it?)));
+    let advice = if invoice_id.is_some() {
+        ""
+    } else {
+        " It names no invoice, so check that the account has what was ordered."
+    };
+    let note = session.scrub(&format!("The payment went through, as the transaction {id}.{advice}"));
+    Ok(Sighting::Billed(Receipt { id: invoice_id, invoice_number, ..Receipt::default() }.noting(note).into()))
+}
+
+/// What a person may want to know. It proves nothing, since a charge has no room for a marker.
+async fn recent_charges(
+    recurly: &Recurly,
+    account_code: &str,
+    sent_at: DateTime<Utc>,
+) -> Result<String, Error> {
+    let (account, since) = (format!("code-{account_code}"), earliest(sent_at));
+    let charges: Vec<LineItem> =
+        recurly.pages(&["accounts", &account, "line_items"], &[("begin_time", &since)]).await?;
+    let describe = |it: &LineItem| {
+        let parts = [&it.id, &it.description, &it.created_at].map(|part| part.as_deref().unwrap_or("?"));
+        format!("{} ({} × {}, {})", parts[0], it.quantity.unwrap_or(1), parts[1], parts[2])
+    };
+    let latest: Vec<_> = charges.iter().take(CHARGES_SHOWN).map(describe).collect();
+    let seen = match latest.as_slice() {
+        [] => format!("none is listed since {since}"),
+        _ => format!("the latest are {}", latest.join(", ")),
+    };
+    Ok(recurly.session().scrub(&format!("A Recurly charge has no room for a marker; {seen}")))
+}
