@@ -80,6 +80,20 @@ tests:
           - exp_labels: *warning
             exp_annotations: {summary: "Accounts that differ from the catalog: 4."}
 
+  - name: a key that is about to expire, until it is replaced
+    interval: 1m
+    input_series:
+      - series: 'catalog_sync_keys_expiring{job="catalog-sync", instance="a"}'
+        values: 0x10 2x30 0x10
+    alert_rule_test:
+      - {alertname: CatalogSyncKeysExpiring, eval_time: 10m, exp_alerts: []}
+      - alertname: CatalogSyncKeysExpiring
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: *warning
+            exp_annotations: {summary: "API keys that expire within 14 days: 2. The status page names them."}
+      - {alertname: CatalogSyncKeysExpiring, eval_time: 50m, exp_alerts: []}
+
   - name: one burst of 429s is no alert, and a steady stream is
     interval: 1m
     input_series:

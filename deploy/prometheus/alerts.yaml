@@ -52,6 +52,13 @@ groups:
         annotations:
           summary: "Accounts that differ from the catalog: {{ $value }}."
 
+      - alert: CatalogSyncKeysExpiring
+        expr: max by (job) (catalog_sync_keys_expiring) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "API keys that expire within 14 days: {{ $value }}. The status page names them."
+
       - alert: CatalogSyncRateLimited
         expr: sum by (job) (increase(catalog_sync_rate_limited_total[10m])) > 0
         for: 30m

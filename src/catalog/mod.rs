@@ -2,6 +2,7 @@
 
 mod custom_data;
 mod discount;
+mod fault;
 pub mod limits;
 mod money;
 mod names;
@@ -14,6 +15,7 @@ mod requirements;
 
 pub use custom_data::CustomData;
 pub use discount::{Discount, DiscountAmount, DiscountGroup, DiscountType};
+pub use fault::Fault;
 pub use money::{Currency, Money, MoneyError, Percent};
 pub(crate) use names::named_enum;
 pub use names::{Environment, ExternalId, Key, Kind, PerEnvironment, ProviderName, Selection, Target};

@@ -115,6 +115,12 @@ pub struct Target {
     pub environment: Environment,
 }
 
+impl Target {
+    pub fn scope(&self) -> super::Scope {
+        super::Scope { provider: Some(self.provider), environment: Some(self.environment) }
+    }
+}
+
 impl fmt::Display for Target {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}/{}/{}", self.seller, self.provider, self.environment)

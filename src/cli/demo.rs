@@ -19,7 +19,24 @@ const CATALOG: &str = include_str!("../../config/catalog.yaml");
 const LIVE_KEY: &str = "pdl_live_demo";
 const HEADING: Style = AnsiColor::Cyan.on_default().bold();
 
-pub async fn run(context: &Context) -> Result {
+#[derive(clap::Args)]
+pub struct Demo {
+    /// Leave a daemon running with a few simulated sellers, and its status page
+    #[arg(long)]
+    serve: bool,
+
+    /// With --serve: the port on 127.0.0.1 [default: 8460, or a free one]
+    #[arg(long, requires = "serve")]
+    port: Option<u16>,
+}
+
+impl Demo {
+    pub async fn run(self, context: &Context) -> Result {
+        if self.serve { super::demo_fleet::serve(context, self.port).await } else { tour(context).await }
+    }
+}
+
+async fn tour(context: &Context) -> Result {
     let folder = tempfile::tempdir()?;
     std::fs::write(folder.path().join("catalog.yaml"), CATALOG)?;
     let (sandbox, live) = (simulator::spawn().await?, simulator::spawn().await?);
@@ -63,7 +80,9 @@ pub async fn run(context: &Context) -> Result {
     .await?;
     step(&engine, "4. apply: the drift is repaired", Mode::Apply, Standing::InSync).await?;
     step(&engine, "5. plan: in sync again", Mode::Plan, Standing::InSync).await?;
-    output::print("No real account was touched. To start with your own: catalog-sync init\n")?;
+    output::print(
+        "No real account was touched. To see the daemon: catalog-sync demo --serve\nTo start with your own: catalog-sync init\n",
+    )?;
     context.close().await;
     Ok(Exit::Done)
 }

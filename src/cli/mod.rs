@@ -4,6 +4,7 @@ mod bill;
 mod check;
 mod context;
 mod demo;
+mod demo_fleet;
 mod ids;
 mod import;
 mod init;
@@ -47,7 +48,7 @@ const EXIT_CODES: &str =
 #[derive(Subcommand)]
 enum Command {
     /// Show the main job against simulated accounts; needs no key
-    Demo,
+    Demo(demo::Demo),
     /// Write a starter catalog and settings
     Init(init::Init),
     /// Check the settings and catalogs, offline
@@ -72,6 +73,8 @@ enum Command {
     Bill(bill::Bill),
     /// Forget which account a target is, so that its key may open another
     Rebind(records::Rebind),
+    /// Drop the ids, status and history of a seller that has left
+    Forget(records::Forget),
     /// Copy the SQLite state into an empty PostgreSQL database
     CopyState(records::CopyState),
     /// Serve stand-ins for the providers on loopback
@@ -123,7 +126,7 @@ fn start(arguments: Arguments) -> Result {
 
 async fn dispatch(command: Command, context: &Context) -> Result {
     match command {
-        Command::Demo => demo::run(context).await,
+        Command::Demo(command) => command.run(context).await,
         Command::Init(command) => command.run(),
         Command::Validate(command) => command.run(context).await,
         Command::Doctor(command) => command.run(context).await,
@@ -136,6 +139,7 @@ async fn dispatch(command: Command, context: &Context) -> Result {
         Command::Import(command) => command.run(context).await,
         Command::Bill(command) => command.run(context).await,
         Command::Rebind(command) => command.run(context).await,
+        Command::Forget(command) => command.run(context).await,
         Command::CopyState(command) => command.run(context).await,
         Command::Simulate(options) => Ok(simulator::serve(options).await.map(|()| Exit::Done)?),
         Command::Schema(command) => command.run(),

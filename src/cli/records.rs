@@ -1,4 +1,4 @@
-//! The commands that work on the state alone, with no network.
+//! The commands that work on the state, and send nothing to a provider.
 
 use std::sync::Arc;
 
@@ -11,9 +11,10 @@ use super::output::{self, Format};
 use super::{Exit, Result};
 use crate::catalog::Selection;
 use crate::report::table::table;
-use crate::report::{describe_field, gist};
+use crate::report::{describe_approval, describe_field, gist};
 use crate::source::suggest;
 use crate::state::{Absent, HistoryEntry, HistoryQuery, LastPass, Location, State};
+use crate::sync;
 
 /// Opens the state for reading, and refuses a seller that neither it nor the settings know.
 pub(super) async fn open(context: &Context, narrowing: &Narrowing) -> Result<Arc<State>> {
@@ -64,7 +65,10 @@ impl Status {
                 status,
                 moment(pass.checked_at),
                 moment(pass.succeeded_at),
-                gist(&pass.summary) + &approval,
+                pass.progress.map_or_else(
+                    || gist(&pass.summary) + &approval,
+                    |it| format!("writing: {} of {} changes made", it.done, it.total),
+                ),
             ]
         };
         match self.format {
@@ -104,7 +108,12 @@ impl History {
         let row = |HistoryEntry { at, target, change }: &HistoryEntry| {
             let fields =
                 change.fields.iter().map(|it| format!("{}: {}", it.field, describe_field(change.action, it)));
-            let detail = change.reason.iter().cloned().chain(fields).collect::<Vec<_>>().join("; ");
+            let detail = describe_approval(change)
+                .into_iter()
+                .chain(change.reason.clone())
+                .chain(fields)
+                .collect::<Vec<_>>()
+                .join("; ");
             let object = format!("{} {}", change.kind, change.external_id);
             [
                 moment(Some(*at)),
@@ -140,18 +149,28 @@ impl Rebind {
     pub async fn run(self, context: &Context) -> Result {
         let (state, patience) =
             (open(context, &self.narrowing).await?, context.settings()?.tuning().lock_wait);
-        let targets = state.targets(&self.narrowing.selection()).await?;
-        let [target] = &targets[..] else {
-            return Err(format!(
-                "{} recorded accounts match, where it must be one; see `catalog-sync status`",
-                targets.len()
-            )
-            .into());
-        };
-        let _lock = state.lock(&target.to_string(), patience).await?;
-        state.unbind(target).await?;
+        let target = sync::rebind(&state, &self.narrowing.selection(), patience).await?;
         output::hint(&format!(
             "Forgot the account and the ids of {target}. Run `catalog-sync plan` before the next apply."
+        ));
+        Ok(Exit::Done)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Forget {
+    /// The id of a seller that is no longer in the settings or the database
+    seller: String,
+}
+
+impl Forget {
+    pub async fn run(self, context: &Context) -> Result {
+        let settings = context.settings()?;
+        let (state, roster) = (context.state(&settings, Absent::Pretend).await?, settings.roster().await?);
+        sync::forget(&state, &roster, &self.seller, settings.tuning().lock_wait).await?;
+        output::hint(&format!(
+            "Forgot the ids, status and history of {}. Its billed keys stay, and its accounts are untouched.",
+            self.seller
         ));
         Ok(Exit::Done)
     }

@@ -9,7 +9,7 @@ use tokio_util::sync::CancellationToken;
 use super::context::{Context, Narrowing, stop_signal};
 use super::progress::showing_progress;
 use super::{Exit, Result, output};
-use crate::plan::{Digest, Outcome, Standing, Summary};
+use crate::plan::{self, Digest, Outcome, Standing, Summary};
 use crate::provider::http::Control;
 use crate::report::{self, Report};
 use crate::shell::flag;
@@ -76,7 +76,9 @@ impl Plan {
             );
         }
         let job = Job::new(context, self.common).await?;
-        let (report, saved) = job.sweep(Request { keep_reviewed: self.out.is_some(), ..job.request() }).await;
+        let (report, saved) = job
+            .sweep(Request { keep_reviewed: self.out.is_some(), counts_subscribers: true, ..job.request() })
+            .await;
         job.print(&report)?;
         match (self.out, exit_code(&report)) {
             (Some(path), Exit::Failed) => {
@@ -106,7 +108,12 @@ impl Apply {
         if let Some((saved, path)) = reviewed.as_ref().zip(self.plan.as_ref()) {
             job.follow(saved, path)?;
         }
-        let mut request = Request { approvals: self.approve, reviewed, ..job.request() };
+        let approvals = self
+            .approve
+            .into_iter()
+            .map(|digest| plan::Approval { digest, via: plan::Via::Command })
+            .collect();
+        let mut request = Request { approvals, reviewed, counts_subscribers: self.dry_run, ..job.request() };
 
         // Each seller's provider checks its own part again under its lock. This keeps one from starting if another has moved.
         let parts = |saved: &SavedPlan| {

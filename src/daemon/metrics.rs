@@ -44,27 +44,34 @@ impl Counters {
 impl Daemon {
     pub(super) async fn metrics(&self) -> Result<String, std::fmt::Error> {
         let (state, meter) = (&self.engine.state, &self.engine.providers.meter);
-        let stored =
-            async { tokio::try_join!(state.standings(&self.duties.selection), state.last_success()) };
+        let stored = async {
+            tokio::try_join!(
+                state.standings(&self.duties.selection),
+                state.last_success(),
+                self.expiring_keys()
+            )
+        };
         let stored = tokio::time::timeout(STATE_TIMEOUT, stored).await.ok().and_then(Result::ok);
 
         let mut registry = Registry::with_prefix("catalog_sync");
         let flag = |is_up: bool| ConstGauge::new(i64::from(is_up));
         registry.register("state_up", "Whether the state can be read", flag(stored.is_some()));
         registry.register("source_up", "Whether the sellers could be read", flag(self.sources.is_up()));
-        if let Some((mut standings, last_success)) = stored {
+        if let Some((mut standings, last_success, expiring)) = stored {
             // A seller who has left would otherwise count as failing for ever.
-            standings.retain(|(it, _)| {
-                self.sources
-                    .get(&it.seller)
-                    .is_some_and(|seller| seller.access(it.provider, it.environment).is_some())
-            });
+            standings.retain(|(target, _)| self.serves(target));
             let targets = Family::<Labels<1>, Gauge>::default();
             for &standing in Standing::ALL {
                 let count = standings.iter().filter(|(_, it)| *it == Some(standing)).count();
                 targets.get_or_create(&[("status", standing.as_str())]).set(count as i64);
             }
             registry.register("targets", "Accounts by how their last pass ended, over all replicas", targets);
+            let expiring = ConstGauge::new(expiring.len() as i64);
+            registry.register(
+                "keys_expiring",
+                "API keys that expire within 14 days, or have expired",
+                expiring,
+            );
             let seconds = ConstGauge::new(last_success.map_or(0, |time| time.timestamp()));
             registry.register(
                 "last_success_timestamp_seconds",

@@ -29,9 +29,9 @@ use tokio_util::sync::CancellationToken;
 use self::queue::Queue;
 use self::schedule::Schedule;
 use self::work::Work;
-use crate::catalog::Selection;
+use crate::catalog::{Selection, Target};
 use crate::plan::Standing;
-use crate::state::{Reader, Signal};
+use crate::state::{ExpiringKey, Reader, Signal};
 use crate::sync::{Access, Engine, Secret};
 
 /// How long a read of the source waits for a migration. A caller may be waiting for the read.
@@ -45,7 +45,10 @@ pub struct Options {
     pub poll_every: Duration,
     pub prune_after: Duration,
     pub listen: SocketAddr,
+    pub public_url: Option<url::Url>,
     pub token: Option<Secret>,
+    /// For the demo: a browser on this machine need not sign in.
+    pub trusts_loopback: bool,
     pub notify_url: Option<Secret>,
 }
 
@@ -129,7 +132,14 @@ pub async fn run(
     // The watchdog shares the dispatcher's task, so it stops barking if that ever stops turning.
     let background = async {
         let (presence, peers) = (daemon.keep_house(), daemon.listen_to_peers());
-        tokio::join!(presence, peers, daemon.watch_files(), daemon.watch_database(), feed_watchdog())
+        tokio::join!(
+            presence,
+            peers,
+            daemon.warn_of_keys(),
+            daemon.watch_files(),
+            daemon.watch_database(),
+            feed_watchdog()
+        )
     };
     tokio::select! {
         () = daemon.dispatch() => {}
@@ -146,6 +156,18 @@ pub async fn run(
 }
 
 impl Daemon {
+    /// Of the accounts that are still ours, those whose key ends within the notice or has ended. The earliest first.
+    async fn expiring_keys(&self) -> Result<Vec<ExpiringKey>, crate::state::Error> {
+        let mut keys = self.engine.state.keys_expiring(Utc::now() + crate::provider::KEY_NOTICE).await?;
+        keys.retain(|it| self.serves(&it.target));
+        Ok(keys)
+    }
+
+    fn serves(&self, target: &Target) -> bool {
+        let seller = self.sources.get(&target.seller).filter(|_| self.duties.selection.includes(target));
+        seller.is_some_and(|seller| seller.access(target.provider, target.environment).is_some())
+    }
+
     /// A seller that is in sync, and whose webhooks would say if it were not, needs a look only for its full scan.
     /// Those take turns, since thousands of such looks are all that an idle daemon would spend its time on.
     async fn tick(&self) {
@@ -160,7 +182,9 @@ impl Daemon {
         let standings: HashMap<_, _> = standings.unwrap_or_default().into_iter().collect();
         for (number, seller) in sellers.iter().enumerate() {
             let is_quiet = |it: &Access| {
-                it.is_told() && standings.get(&seller.target(it)) == Some(&Some(Standing::InSync))
+                let target = seller.target(it);
+                (it.is_told() || self.engine.webhooks.is_told(&target))
+                    && standings.get(&target) == Some(&Some(Standing::InSync))
             };
             if number % rounds == tick % rounds || !seller.accounts.iter().all(is_quiet) {
                 self.queue.push(&seller.id, Work::tick());

@@ -10,7 +10,6 @@ use super::Daemon;
 use super::work::Work;
 use crate::provider::http::Priority;
 use crate::state::{Heard, Signal};
-use crate::sync::Need;
 
 /// A waiting caller on another replica may lose this much.
 const LISTEN_EVERY: Duration = Duration::from_millis(200);
@@ -54,7 +53,7 @@ impl Daemon {
                 );
             }
             for seller in state.sellers_with_overdue_hints().await.unwrap_or_default() {
-                self.queue.push(&seller, Work { need: Need::IfEdited, ..Work::default() });
+                self.queue.push(&seller, Work::reminder());
             }
             if let Err(error) = told {
                 tracing::error!(%error, "cannot write to the state");

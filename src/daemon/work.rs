@@ -8,7 +8,7 @@ use tokio::sync::oneshot;
 use tokio::time::Instant;
 
 use crate::catalog::Scope;
-use crate::plan::Digest;
+use crate::plan::Approval;
 use crate::provider::Event;
 use crate::provider::http::Priority;
 use crate::sync::{Need, Outcome};
@@ -53,7 +53,7 @@ pub struct Work {
     pub hint_ids: Vec<String>,
     /// How many passes in a row the source has changed under.
     pub times_outdated: u32,
-    pub approvals: Vec<Digest>,
+    pub approvals: Vec<Approval>,
     pub waiters: Vec<oneshot::Sender<Arc<Vec<Outcome>>>>,
     /// When to say so, if another process still has the lock.
     pub complain_at: Option<Instant>,
@@ -67,6 +67,11 @@ impl Work {
 
     pub fn edit() -> Self {
         Self { reason: Reason::Edit, need: Need::IfEdited, ..Self::default() }
+    }
+
+    /// Something that was put off is due: a write that rested, or a webhook that was lost.
+    pub fn reminder() -> Self {
+        Self { need: Need::IfEdited, ..Self::default() }
     }
 
     pub fn follow_up() -> Self {

@@ -14,19 +14,15 @@ use super::Daemon;
 use super::queue::Turn;
 use super::sources::Lookup;
 use super::work::{Reason, Work};
-use crate::catalog::{Scope, Target};
+use crate::catalog::Scope;
 use crate::plan::{NoteType, Outcome as ChangeOutcome, Standing};
 use crate::provider::http::Control;
 use crate::state::{Hint, Signal};
-use crate::sync::{Course, Mode, Need, Outcome, Request, Shortcut};
+use crate::sync::{Course, Mode, Outcome, Request, Shortcut};
 
 /// A wait for another process's lock is reported after this long, and then every minute.
 const LONG_WAIT: Duration = Duration::from_secs(5);
 const MOST_OUTDATED: u32 = 4;
-
-fn scope_of(Target { provider, environment, .. }: &Target) -> Scope {
-    Scope { provider: Some(*provider), environment: Some(*environment) }
-}
 
 impl Daemon {
     /// Returns after a stop, once every pass has ended.
@@ -56,7 +52,7 @@ impl Daemon {
                 Course::Unmoved if summary.status != Standing::Failed => false,
                 Course::Unmoved | Course::Locked | Course::Outdated => return None,
             };
-            Some((scope_of(&summary.target()), has_failed))
+            Some((summary.target().scope(), has_failed))
         });
         self.queue.finish(&seller, &tried.collect::<Vec<_>>());
         // A pass that was cut short by the stop has not failed.
@@ -83,12 +79,13 @@ impl Daemon {
             return self.postpone(&id, work);
         }
         // A webhook that was answered and then lost, here or on another replica, may have told of anything.
-        let has_webhooks = known.seller.accounts.iter().any(|it| it.webhook_secret.is_some());
+        let has_webhooks = self.options.public_url.is_some()
+            || known.seller.accounts.iter().any(|it| it.webhook_secret.is_some());
         let stored =
             if has_webhooks { self.engine.state.hints(&id).await.unwrap_or_default() } else { Vec::new() };
         let in_hand: HashSet<_> = work.hint_ids.iter().collect();
         let lost = stored.iter().filter(|it| it.is_overdue && !in_hand.contains(&it.id));
-        let force = lost.map(|it| scope_of(&it.target)).chain(work.force).reduce(Scope::widened);
+        let force = lost.map(|it| it.target.scope()).chain(work.force).reduce(Scope::widened);
         let request = Request {
             mode: if self.duties.dry_run { Mode::Observe } else { Mode::Apply },
             scope: self.duties.selection.scope.narrowed(work.scope),
@@ -97,6 +94,7 @@ impl Daemon {
             approvals: work.approvals.clone(),
             shortcut: Some(Shortcut {
                 full_scan_every: self.options.full_scan_every,
+                public_url: self.options.public_url.clone(),
                 force,
                 is_last_try: work.times_outdated >= MOST_OUTDATED,
                 reader: self.reader.clone(),
@@ -130,7 +128,7 @@ impl Daemon {
         if let Some(due) = outcomes.iter().filter_map(|it| it.retry_at).min() {
             // A little late, so that it is due by the other clock too.
             let wait = (due - Utc::now()).to_std().unwrap_or_default() + Duration::from_millis(50);
-            self.queue.push_after(wait, &id, Work { need: Need::IfEdited, ..Work::default() });
+            self.queue.push_after(wait, &id, Work::reminder());
         }
         match outcomes.iter().all(|outcome| outcome.course.is_conclusive()) {
             true => work.waiters.into_iter().for_each(|waiter| drop(waiter.send(outcomes.clone()))),

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 
 use super::record::Accepted;
 use super::value::joined;
-use super::{Desired, Field, FieldChange, FieldSet, Remote, RemoteId, Value};
-use crate::catalog::{Key, named_enum};
+use super::{Approval, Desired, Field, FieldChange, FieldSet, Remote, RemoteId, Value};
+use crate::catalog::{Fault, Key, named_enum};
 
 /// It leaves the executor nothing to decide.
 #[derive(Clone, Debug)]
@@ -29,6 +29,12 @@ pub struct Change {
     /// Every reason for not sending it. Each has to be met on its own.
     holds: BTreeSet<(Until, String)>,
     pub ending: Option<Ending>,
+    /// The provider's refusal, as data.
+    pub fault: Option<Box<Fault>>,
+    /// What released it from a hold.
+    pub approval: Option<Box<Approval>>,
+    /// Running subscriptions on the price that it changes, if they were counted.
+    pub subscribers: Option<u64>,
 }
 
 #[derive(Clone, Debug)]
@@ -165,6 +171,9 @@ impl Change {
             outdates,
             holds,
             ending,
+            fault: None,
+            approval: None,
+            subscribers: None,
         };
         change.id = change.remote().map(|remote| remote.id.clone());
         change
@@ -304,6 +313,13 @@ impl Change {
             }
             Operation::Create { .. } | Operation::Replace(_) => false,
         }
+    }
+
+    /// Whether it edits or archives a price, which people may be subscribed to.
+    pub fn concerns_subscribers(&self) -> bool {
+        let is_recurring =
+            |it: &Remote| it.kind == crate::catalog::Kind::Price && it.fields.cycle().is_some();
+        self.remote().is_some_and(is_recurring) && !self.differences().is_empty()
     }
 
     pub(super) fn marks(&self) -> bool {

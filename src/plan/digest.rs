@@ -6,12 +6,23 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
 use super::Change;
-use crate::catalog::Target;
+use crate::catalog::{Target, named_enum};
 
 /// Names one exact set of changes to one account.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Digest(String);
+
+/// A person's word that the changes with this digest may be made.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Approval {
+    pub digest: Digest,
+    pub via: Via,
+}
+
+named_enum! {
+    pub enum Via { Command = "command", Api = "api", Page = "page" }
+}
 
 impl Digest {
     /// Order, causes and holds are left out: they can differ between two plans for the same writes.

@@ -63,7 +63,7 @@ impl Plan {
         }
     }
 
-    pub(super) fn forget_stale_records(&mut self, records: &Records) {
+    pub(super) fn forget_stale_records(&mut self, Inputs { records, desired, .. }: &Inputs) {
         let mut stale: Vec<_> = records.iter().filter(|(key, _)| !self.ids.contains_key(key)).collect();
         if stale.is_empty() {
             return;
@@ -71,7 +71,12 @@ impl Plan {
         // That of an object which is to be created stays until then, since it tells that one vanished.
         let pending: HashSet<_> = self.changes.iter().map(|it| &it.key).collect();
         let in_use: HashSet<_> = self.ids.values().collect();
-        stale.retain(|(key, record)| !pending.contains(key) || in_use.contains(&record.id));
+        // A retired one that no list shows stays too, since old subscriptions go on naming it.
+        let wanted: HashSet<_> = desired.iter().map(|it| &it.key).collect();
+        let is_history = |key: &Key, record: &Record| !record.active && !wanted.contains(key);
+        stale.retain(|(key, record)| {
+            !(pending.contains(key) || is_history(key, record)) || in_use.contains(&record.id)
+        });
         // So does an old name for an object that is about to change: it is on sale under that name until then.
         let changing: HashMap<_, _> =
             self.changes.iter().zip(0..).filter_map(|(it, at)| Some((it.id.clone()?, at))).collect();

@@ -16,10 +16,19 @@ pub struct IdEntry {
     pub kind: Kind,
     pub external_id: ExternalId,
     pub id: RemoteId,
+    /// Whether it is on sale. Absent in a list that has only what is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub active: Option<bool>,
 }
 
-/// Sorted. Being active is not enough: its date may have passed since, or what it stands on may be archived.
 pub fn on_sale(target: &Target, records: &Records, rules: &dyn Rules, now: DateTime<Utc>) -> Vec<IdEntry> {
+    let mut entries = all_ids(target, records, rules, now);
+    entries.retain_mut(|it| it.active.take() == Some(true));
+    entries
+}
+
+/// Sorted. To be on sale, an active record is not enough: its date may have passed, or its product be archived.
+pub fn all_ids(target: &Target, records: &Records, rules: &dyn Rules, now: DateTime<Utc>) -> Vec<IdEntry> {
     let content = |record: &Record| record.applied.as_ref()?.content();
     // Decoding is costly, and most accounts have no archived product for a price to be under.
     let has_archived_product = records.iter().any(|(key, it)| key.kind == Kind::Product && !it.active);
@@ -42,14 +51,22 @@ pub fn on_sale(target: &Target, records: &Records, rules: &dyn Rules, now: DateT
     let is_on_sale = |key: &Key, record: &Record| {
         stands(record) && (key.kind != Kind::Discount || content(record).is_none_or(can_be_redeemed))
     };
-    let mut sold: Vec<_> = records.iter().filter(|(key, record)| is_on_sale(key, record)).collect();
-    sold.sort_unstable_by_key(|(key, _)| *key);
+    let mut sorted: Vec<_> = records.iter().collect();
+    sorted.sort_unstable_by_key(|(key, _)| *key);
     let entry = |(key, record): (&Key, &Record)| {
         let (Key { kind, external_id }, Target { seller, provider, environment }) =
             (key.clone(), target.clone());
-        IdEntry { seller, provider, environment, kind, external_id, id: record.id.clone() }
+        IdEntry {
+            seller,
+            provider,
+            environment,
+            kind,
+            external_id,
+            id: record.id.clone(),
+            active: Some(is_on_sale(key, record)),
+        }
     };
-    sold.into_iter().map(entry).collect()
+    sorted.into_iter().map(entry).collect()
 }
 
 /// What an account's markers and names alone say is ours.

@@ -41,7 +41,7 @@ pub fn plan(inputs: &Inputs, mut remotes: Vec<Remote>) -> Plan {
         order::arrange(&mut plan, inputs, &remotes);
     }
     if inputs.keeps_books {
-        plan.forget_stale_records(inputs.records);
+        plan.forget_stale_records(inputs);
     }
     plan
 }

@@ -22,7 +22,7 @@ pub fn resolve_references(fields: &mut Fields, key_of: impl Fn(&RemoteId) -> Opt
     }
 }
 
-pub(super) fn drop_deleted(fields: &mut Fields, exists: impl Fn(&RemoteId) -> bool) {
+pub fn drop_deleted(fields: &mut Fields, exists: impl Fn(&RemoteId) -> bool) {
     for value in fields.values_mut() {
         if let Value::References(many) = value {
             many.retain(|reference| !matches!(reference, Reference::Id(id) if !exists(id)));

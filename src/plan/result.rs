@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Change, Digest, FieldSet, Ids, Note, Outcome, Record, Until};
+use super::{Approval, Change, Digest, FieldSet, Ids, Note, Outcome, Record, Until};
 use crate::catalog::{Key, Target};
 
 #[derive(Debug, Default)]
@@ -40,8 +40,11 @@ impl Plan {
         });
     }
 
-    pub fn approve(&mut self) {
-        self.changes.iter_mut().for_each(|change| change.release(Until::Approved));
+    pub fn approve(&mut self, approval: &Approval) {
+        for change in self.changes.iter_mut().filter(|it| it.is_held(Until::Approved)) {
+            change.release(Until::Approved);
+            change.approval = Some(approval.clone().into());
+        }
     }
 
     /// The first change that the one at `position` waits for in vain.

@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Action, Cause, Change, Desired, Digest, Field, FieldChange, Note, Outcome, Plan, RemoteId, Until, Value,
+    Action, Approval, Cause, Change, Desired, Digest, Field, FieldChange, Note, NoteType, Outcome, Plan,
+    RemoteId, Until, Value,
 };
-use crate::catalog::{CustomData, Environment, ExternalId, Kind, ProviderName, Target, named_enum};
+use crate::catalog::{CustomData, Environment, ExternalId, Fault, Kind, ProviderName, Target, named_enum};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Summary {
@@ -14,6 +15,12 @@ pub struct Summary {
     pub environment: Environment,
     pub status: Standing,
     pub error: Option<String>,
+    /// The provider's code for the error, or one of ours.
+    #[serde(default)]
+    pub error_code: Option<String>,
+    /// What is wrong with the catalog.
+    #[serde(default)]
+    pub problems: Vec<Fault>,
     pub requests: u32,
     /// Absent when the account could not be planned.
     pub digest: Option<Digest>,
@@ -38,6 +45,10 @@ pub struct ChangeSummary {
     pub fields: Vec<FieldSummary>,
     pub outcome: Outcome,
     pub reason: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub subscribers: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub approval: Option<Box<Approval>>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -107,6 +118,8 @@ impl From<&Change> for ChangeSummary {
             cause: change.cause,
             fields: change.differences().iter().map(FieldSummary::from).collect(),
             outcome: change.outcome(),
+            subscribers: change.subscribers,
+            approval: change.approval.clone(),
             reason: change
                 .reason()
                 .or_else(|| Some(format!("renamed from `{}`", change.known_as.as_ref()?.external_id))),
@@ -128,6 +141,8 @@ impl ChangeSummary {
                 .map(FieldSummary::from)
                 .collect(),
             outcome: Outcome::Applied,
+            subscribers: None,
+            approval: None,
             reason: Some("found after its outcome was left unknown".into()),
         }
     }
@@ -137,7 +152,8 @@ impl Summary {
     /// An account of which nothing is known to be wrong.
     pub fn empty(target: &Target) -> Self {
         let Target { seller, provider, environment } = target.clone();
-        let (error, requests, digest, needs_approval, changes, notes) = Default::default();
+        let (error, error_code, problems, requests, digest, needs_approval, changes, notes) =
+            Default::default();
         let status = Standing::InSync;
         Self {
             seller,
@@ -145,6 +161,8 @@ impl Summary {
             environment,
             status,
             error,
+            error_code,
+            problems,
             requests,
             digest,
             needs_approval,
@@ -153,8 +171,8 @@ impl Summary {
         }
     }
 
-    pub fn failed(target: &Target, error: String) -> Self {
-        Self { status: Standing::Failed, error: Some(error), ..Self::empty(target) }
+    pub fn failing(self, error: String, code: &str) -> Self {
+        Self { status: Standing::Failed, error: Some(error), error_code: Some(code.into()), ..self }
     }
 
     /// `planned` is the digest from before anything was applied.
@@ -173,9 +191,12 @@ impl Summary {
             () => Standing::InSync,
         };
         let partly_applied = applied > 0 && applied < total;
+        let first_fault = with(Outcome::Failed).next().map(|it| it.fault.as_ref());
         Self {
             status,
             error,
+            error_code: first_fault.map(|fault| fault.map_or("change_failed".into(), |it| it.code.clone())),
+            problems: faults(plan),
             digest: Some(if partly_applied { plan.digest(target) } else { planned }),
             needs_approval: plan
                 .changes
@@ -194,4 +215,21 @@ impl Summary {
     pub fn count(&self, outcome: Outcome) -> usize {
         self.changes.iter().filter(|change| change.outcome == outcome).count()
     }
+}
+
+/// What the provider has refused, and what was not sent because it would.
+fn faults(plan: &Plan) -> Vec<Fault> {
+    let refused: Vec<_> = plan.changes.iter().filter_map(|it| it.fault.as_deref().cloned()).collect();
+    let known: std::collections::HashSet<_> = refused.iter().map(|it| (it.kind, &it.external_id)).collect();
+    let obstacles =
+        plan.notes.iter().filter(|it| matches!(it.note_type, NoteType::Conflict | NoteType::Unsupported));
+    let obstacles = obstacles.filter(|it| !known.contains(&(it.kind, &it.external_id))).map(|note| Fault {
+        code: note.note_type.to_string(),
+        message: note.message.clone(),
+        kind: note.kind,
+        external_id: note.external_id.clone(),
+        field: None,
+    });
+    let obstacles: Vec<_> = obstacles.collect();
+    [refused, obstacles].concat()
 }

@@ -8,6 +8,8 @@ pub struct Error {
     pub message: String,
     /// The provider's own name for it.
     pub code: Option<String>,
+    /// The catalog's name for the field that the provider objects to.
+    pub field: Option<String>,
 }
 
 /// What is known about the request's effect, which decides what may be done next.
@@ -44,7 +46,28 @@ pub enum Failure {
 
 impl Error {
     pub fn new(failure: Failure, message: impl Into<String>) -> Self {
-        Self { failure, message: message.into(), code: None }
+        Self { failure, message: message.into(), code: None, field: None }
+    }
+
+    /// The provider's code, or else one of ours.
+    pub fn error_code(&self) -> &str {
+        self.code.as_deref().unwrap_or(match self.failure {
+            Failure::Refused | Failure::NotFound | Failure::Taken { .. } => "refused",
+            Failure::Forbidden => "key_refused",
+            Failure::OtherAccount => "other_account",
+            Failure::NotSent
+            | Failure::Collided
+            | Failure::Unknown
+            | Failure::Undecided { .. }
+            | Failure::Disabled => "unreachable",
+            Failure::Stopped => "interrupted",
+            Failure::Outdated => "source_changed",
+        })
+    }
+
+    /// Whether the same request may well pass a little later.
+    pub fn is_passing(&self) -> bool {
+        matches!(self.failure, Failure::NotSent | Failure::Unknown | Failure::Stopped)
     }
 
     pub fn may_have_been_stored(&self) -> bool {

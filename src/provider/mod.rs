@@ -6,6 +6,7 @@ pub mod http;
 mod import;
 mod key;
 pub mod paddle;
+mod readiness;
 pub mod recurly;
 mod registry;
 mod signature;
@@ -20,6 +21,7 @@ use secrecy::SecretString;
 
 pub use account::{Account, require_our_objects, require_same_account};
 pub use error::{Error, Failure};
+pub use readiness::{Check, Grade, KEY_NOTICE, Readiness, Topic};
 pub use registry::{Login, Options, Providers, client_for, requirements, webhooks_tell_all};
 
 use crate::catalog::{Catalog, Environment, Key, Kind};
@@ -100,7 +102,64 @@ pub trait Provider: Send + Sync {
     /// What else `doctor` should say about this account.
     async fn examine(&self, account: Option<&Account>, desired: &[Desired]) -> Vec<Finding>;
 
+    async fn readiness(&self) -> Readiness {
+        let message = "cannot tell: this provider's API does not say whether an account can take payments";
+        Readiness::unknown(Check::new(Topic::Account, Grade::Unknown, message))
+    }
+
+    /// Whether [`Self::key_expiry`] has anything to ask.
+    fn tells_key_expiry(&self) -> bool {
+        false
+    }
+
+    /// `None` for a key that does not expire.
+    async fn key_expiry(&self) -> Result<Option<DateTime<Utc>>, Error> {
+        Ok(None)
+    }
+
+    fn subscriptions(&self) -> Option<&dyn Subscriptions> {
+        None
+    }
+
+    fn destinations(&self) -> Option<&dyn Destinations> {
+        None
+    }
+
     fn session(&self) -> &http::Session;
+}
+
+/// For a provider that can tell who is subscribed to a price.
+#[async_trait]
+pub trait Subscriptions: Sync {
+    /// The running ones, unless the provider has not counted them.
+    async fn count(&self, price: &RemoteId) -> Result<Option<u64>, Error>;
+
+    /// What the provider documents about them when their price is edited or archived.
+    fn effect(&self) -> &'static str;
+}
+
+/// For a provider whose webhook destinations can be made through its API.
+#[async_trait]
+pub trait Destinations: Sync {
+    /// Leaves the account with exactly one working destination of ours, and touches no other.
+    async fn keep(&self, wish: &Wish<'_>) -> Result<Kept, Error>;
+
+    async fn secret(&self, id: &str) -> Result<SecretString, Error>;
+}
+
+pub struct Wish<'a> {
+    pub url: &'a str,
+    /// The one that was ours before, which may have had another URL.
+    pub known_id: Option<&'a str>,
+    /// How long to look for a new one when the reply to making it is lost.
+    pub patience: std::time::Duration,
+}
+
+pub struct Kept {
+    pub id: String,
+    pub secret: SecretString,
+    /// Whether it was there and in order, so that no event can have gone untold.
+    pub was_working: bool,
 }
 
 #[derive(Clone, Copy)]

@@ -88,7 +88,14 @@ impl Providers {
         let dialect = paddle::dialect(login.key, environment, options.partner_id.as_deref())?;
         let session = self.session(&options.url, None, self.paddle_limits(&options.url), dialect, login)?;
         let (owner, is_partner) = (login.owner.into(), options.partner_id.is_some());
-        Ok(paddle::Paddle { session, environment, owner, is_partner, refuses_import_meta: false.into() })
+        Ok(paddle::Paddle {
+            session,
+            key_id: paddle::key_id(login.key),
+            environment,
+            owner,
+            is_partner,
+            refuses_import_meta: false.into(),
+        })
     }
 
     pub fn recurly(&self, login: &Login) -> Result<recurly::Recurly, Error> {

@@ -4,7 +4,8 @@ use askama::Template;
 use chrono::{DateTime, Utc};
 
 use super::{
-    Report, counted, describe_cause, describe_standing, gist, problems_first, shown, telling_fields,
+    Report, counted, describe_approval, describe_cause, describe_standing, describe_subscribers, gist,
+    problems_first, shown, telling_fields,
 };
 use crate::plan::{Action, ChangeSummary, Standing, Summary};
 use crate::shell::printable;

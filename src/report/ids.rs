@@ -12,7 +12,7 @@ use crate::shell::{printable, unicode_escaped};
 const COLUMNS: [&str; 6] = ["seller", "provider", "environment", "kind", "external_id", "id"];
 
 fn cells(entry: &IdEntry) -> [&str; 6] {
-    let IdEntry { seller, provider, environment, kind, external_id, id } = entry;
+    let IdEntry { seller, provider, environment, kind, external_id, id, .. } = entry;
     [seller, provider.as_str(), environment.as_str(), kind.as_str(), external_id.as_str(), id.as_str()]
 }
 

@@ -63,9 +63,10 @@ fn write_row(out: &mut String, change: &ChangeSummary) -> fmt::Result {
         .map(|it| format!("`{}` {}", it.field, escaped(&describe_field(change.action, it))));
     let cause = describe_cause(change).map(|cause| format!(" ({cause})")).unwrap_or_default();
     let reason = change.reason.as_ref().map(|reason| format!(": {}", escaped(reason))).unwrap_or_default();
+    let subscribers = super::describe_subscribers(change).map(|it| format!("<br>{it}")).unwrap_or_default();
     let ChangeSummary { action, kind, outcome, .. } = change;
     let (name, fields) = (escaped(change.external_id.as_str()), fields.collect::<Vec<_>>().join("<br>"));
-    writeln!(out, "| {action} | {kind} **{name}**{cause} | {fields} | {outcome}{reason} |")
+    writeln!(out, "| {action} | {kind} **{name}**{cause}{subscribers} | {fields} | {outcome}{reason} |")
 }
 
 /// Indented rather than fenced, since no text can end such a block early.

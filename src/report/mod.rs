@@ -3,6 +3,7 @@
 pub mod html;
 pub mod ids;
 mod markdown;
+pub mod prices;
 pub mod table;
 mod text;
 
@@ -10,7 +11,9 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::plan::{Action, Cause, ChangeSummary, Field, FieldSummary, Outcome, Shown, Standing, Summary};
+use crate::plan::{
+    Action, Cause, ChangeSummary, Field, FieldSummary, Outcome, Shown, Standing, Summary, Via,
+};
 use crate::shell::printable;
 
 pub use markdown::markdown;
@@ -100,6 +103,23 @@ pub fn describe_field(action: Action, field: &FieldSummary) -> String {
         Action::Create => shown(&field.to),
         _ => format!("{} → {}", shown(&field.from), shown(&field.to)),
     }
+}
+
+pub fn describe_approval(change: &ChangeSummary) -> Option<String> {
+    let way = |via| match via {
+        Via::Command => "with --approve",
+        Via::Api => "through the API",
+        Via::Page => "on the status page",
+    };
+    change.approval.as_ref().map(|it| format!("approved {}, digest {}", way(it.via), it.digest))
+}
+
+/// A provider stops counting at 100,001.
+fn describe_subscribers(change: &ChangeSummary) -> Option<String> {
+    change.subscribers.map(|count| match count {
+        100_001 => "more than 100000 running subscriptions".into(),
+        count => counted(count as usize, "running subscription"),
+    })
 }
 
 fn describe_cause(change: &ChangeSummary) -> Option<&'static str> {

@@ -6,7 +6,8 @@ use std::fmt::{self, Write};
 use anstyle::{AnsiColor, Style};
 
 use super::{
-    Report, counted, describe_cause, describe_field, describe_standing, has_news, printable, telling_fields,
+    Report, counted, describe_cause, describe_field, describe_standing, describe_subscribers, has_news,
+    printable, telling_fields,
 };
 use crate::plan::{Action, ChangeSummary, Note, NoteType, Outcome, Standing, Summary};
 
@@ -100,6 +101,7 @@ fn write_change(out: &mut String, change: &ChangeSummary) -> fmt::Result {
         .iter()
         .map(|id| printable(id.as_str()))
         .chain(describe_cause(change).map(Into::into))
+        .chain(describe_subscribers(change).map(Into::into))
         .collect();
     if !details.is_empty() {
         write!(out, " {DIM}({}){DIM:#}", details.join(", "))?;

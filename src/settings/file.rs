@@ -149,13 +149,15 @@ tables! {
         pub full_scan_every: Option<Span>,
         /// Default: 127.0.0.1:8460. Any other than loopback needs a token.
         pub listen: Option<String>,
+        /// Where Paddle can reach this daemon. With it, the daemon keeps a webhook destination on each account.
+        pub public_url: Option<String>,
         /// The bearer token for the API and the status page.
         pub token: Option<SecretSource>,
         /// How often the source database is read for edits. Default: 2s.
         pub poll_every: Option<Span>,
         /// How long a source must have been unchanged before prune acts on it. Default: 5s.
         pub prune_after: Option<Span>,
-        /// A Slack-compatible webhook, told when an account fails, drifts, is held or recovers.
+        /// A Slack-compatible webhook, told when an account fails, drifts, is held or recovers, or its key is about to expire.
         pub notify_url: Option<SecretSource>,
     }
 

@@ -225,6 +225,12 @@ impl Settings {
             poll_every: span(written.poll_every, 2_000),
             prune_after: span(written.prune_after, 5_000),
             listen,
+            public_url: written
+                .public_url
+                .as_deref()
+                .map(|text| url("daemon.public_url", text))
+                .transpose()?,
+            trusts_loopback: false,
             token: written.token.as_ref().map(|source| self.secret(source)),
             notify_url: written.notify_url.as_ref().map(|source| self.secret(source)),
         })

@@ -85,9 +85,20 @@ pub async fn serve(options: Options) -> io::Result<()> {
 
 /// Starts a default simulator on a free port. It lasts as long as the current runtime.
 pub async fn spawn() -> io::Result<SocketAddr> {
+    start(World::new(Config::default(), Vec::new())).await
+}
+
+/// The same, with the accounts that `demo --serve` shows.
+pub async fn spawn_fleet() -> io::Result<SocketAddr> {
+    let mut world = World::new(Config { request_log: false, ..Config::default() }, Vec::new());
+    paddle::give_troubles(&mut world.paddle);
+    start(world).await
+}
+
+async fn start(world: World) -> io::Result<SocketAddr> {
     let listener = bind((Ipv4Addr::LOCALHOST, 0).into()).await?;
     let address = listener.local_addr()?;
-    tokio::spawn(server::run(listener, World::new(Config::default(), Vec::new())));
+    tokio::spawn(server::run(listener, world));
     Ok(address)
 }
 

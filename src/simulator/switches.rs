@@ -53,6 +53,8 @@ pub enum Switch {
     HideArchivedGroups,
     IncludeHidesArchived,
     LateEvents,
+    NoTotals,
+    RefuseTwinDestinations,
     // Paddle: partners.
     UniqueImportMeta,
     RefuseImportMetaPatch,

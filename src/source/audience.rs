@@ -1,5 +1,6 @@
 //! The accounts that a catalog is meant for, whose providers decide the rules that it must meet.
 
+use super::problem::Code;
 use super::tree::Node;
 use crate::catalog::{Objection, ProviderName, Requirements, Subject};
 
@@ -35,7 +36,7 @@ impl Audience {
 impl Node<'_> {
     pub(super) fn check(self, provider: &dyn Requirements, subject: Subject) -> Option<()> {
         match provider.objection(subject) {
-            Some(Objection::Error(message)) => return self.refuse(message),
+            Some(Objection::Error(message)) => return self.refuse_as(Code::Unsupported, message),
             Some(Objection::Warning(message)) => self.warn(message),
             None => {}
         }

@@ -55,6 +55,26 @@ pub fn load_files(path: &Path, options: &FileOptions, audience: Audience) -> Res
     Ok(Loaded { catalog, vacant, warnings: report.finish()? })
 }
 
+/// The same for a catalog that is in no file.
+pub fn load_text(
+    syntax: Syntax,
+    text: &str,
+    options: &FileOptions,
+    audience: Audience,
+) -> Result<Loaded, Problems> {
+    let (report, path) = (Report::default(), Path::new("body"));
+    let trees =
+        Vec::from_iter(syntax.parse(path, text.trim_start_matches('\u{feff}').into(), options, &report));
+    if trees.iter().any(|tree| tree.documents(&report).next().is_none()) {
+        report.add(Problem::in_file(
+            path,
+            "it is empty; a catalog that holds nothing has an empty list of `products`",
+        ));
+    }
+    let catalog = read::catalog(&trees, true, audience, &report);
+    Ok(Loaded { catalog, vacant: Vec::new(), warnings: report.finish()? })
+}
+
 fn parse(path: &Path, options: &FileOptions, report: &Report, vacant: &mut Vec<Kind>) -> Option<Vec<Tree>> {
     let refuse = |message: &str| {
         report.add(Problem::in_file(path, message));

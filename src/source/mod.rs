@@ -26,7 +26,7 @@ mod write;
 
 pub use audience::Audience;
 pub use database::{Database, DatabaseError, IsUnmoved, Queries, SellerRows, Wanted};
-pub use files::{load_files, stamp_files};
+pub use files::{load_files, load_text, stamp_files};
 pub use options::FileOptions;
 pub use problem::{Place, Problem, Problems, Severity, Snippet};
 pub use read_back::read_back;

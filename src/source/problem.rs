@@ -5,11 +5,34 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use crate::catalog::named_enum;
+use crate::catalog::{ExternalId, Fault, Kind, named_enum};
 use crate::shell::printable;
 
 named_enum! {
     pub enum Severity { Error = "error", Warning = "warning" }
+}
+
+named_enum! {
+    /// The kinds of problem that a program can tell apart.
+    pub enum Code {
+        /// Of a file or a query as a whole, or of its syntax.
+        InvalidSource = "invalid_source",
+        InvalidValue = "invalid_value",
+        MissingField = "missing_field",
+        UnknownField = "unknown_field",
+        UnknownReference = "unknown_reference",
+        Duplicate = "duplicate",
+        Unsupported = "unsupported",
+    }
+}
+
+/// The part of the catalog that a problem is in.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct About {
+    pub code: Code,
+    pub kind: Option<Kind>,
+    pub external_id: Option<ExternalId>,
+    pub field: Option<String>,
 }
 
 /// Lines, columns and rows count from 1.
@@ -25,6 +48,16 @@ pub enum Place {
 impl Place {
     pub fn file(path: &Path) -> Self {
         Self::File { file: path.display().to_string() }
+    }
+
+    /// A query's rows are counted over all sellers, so one seller must not be shown their numbers.
+    pub fn within_seller(self) -> Self {
+        match self {
+            Self::Query { query, external_id, column, .. } => {
+                Self::Query { query, row: None, external_id, column }
+            }
+            Self::File { .. } | Self::Text { .. } | Self::Cell { .. } => self,
+        }
     }
 }
 
@@ -89,12 +122,14 @@ pub struct Problem {
     /// Lines to copy, with users' text already made safe.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub help: Option<Box<str>>,
+    #[serde(skip)]
+    pub about: Option<Box<About>>,
 }
 
 impl Problem {
     pub fn new(severity: Severity, place: Place, message: impl fmt::Display) -> Self {
         let message = printable(&abridged(message.to_string())).into_owned();
-        Self { severity, place: Box::new(place), message, snippet: None, help: None }
+        Self { severity, place: Box::new(place), message, snippet: None, help: None, about: None }
     }
 
     /// An error about a file as a whole.
@@ -104,6 +139,22 @@ impl Problem {
 
     pub(super) fn with_help(self, help: Option<String>) -> Self {
         Self { help: help.map(Into::into), ..self }
+    }
+
+    pub fn within_seller(self) -> Self {
+        Self { place: self.place.within_seller().into(), ..self }
+    }
+
+    /// Without an object to point at, the message has to say where.
+    pub fn to_fault(&self) -> Fault {
+        let unplaced = About { code: Code::InvalidSource, kind: None, external_id: None, field: None };
+        let About { code, kind, external_id, field } = self.about.as_deref().cloned().unwrap_or(unplaced);
+        let message = if external_id.is_some() {
+            self.message.clone()
+        } else {
+            self.clone().within_seller().one_line()
+        };
+        Fault { code: code.to_string(), message, kind, external_id, field }
     }
 
     /// The place and the message, for logs and notes.
@@ -133,6 +184,18 @@ impl std::error::Error for Problem {}
 pub struct Problems {
     pub errors: Vec<Problem>,
     pub warnings: Vec<Problem>,
+}
+
+impl Problems {
+    pub fn within_seller(self) -> Self {
+        let [errors, warnings] =
+            [self.errors, self.warnings].map(|it| it.into_iter().map(Problem::within_seller).collect());
+        Self { errors, warnings }
+    }
+
+    pub fn faults(&self) -> Vec<Fault> {
+        self.errors.iter().map(Problem::to_fault).collect()
+    }
 }
 
 impl From<Problem> for Problems {

@@ -1,7 +1,8 @@
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
-use super::{Problem, Problems, Severity};
+use super::problem::About;
+use super::{Place, Problem, Problems, Severity};
 
 /// A mistake repeated on each of a million rows must not cost a million diagnostics.
 pub(super) const MAX_PER_SEVERITY: usize = 1000;
@@ -11,6 +12,8 @@ pub(super) const MAX_PER_SEVERITY: usize = 1000;
 pub struct Report {
     errors: Listing,
     warnings: Listing,
+    /// For errors that were reported before anyone knew which object their value is in.
+    later: RefCell<HashMap<Place, About>>,
 }
 
 #[derive(Default)]
@@ -39,6 +42,13 @@ impl Report {
         self.listing(severity).dropped.update(|count| count + more);
     }
 
+    pub(super) fn attribute(&self, subject: impl FnOnce() -> (Place, About)) {
+        if self.later.borrow().len() < MAX_PER_SEVERITY {
+            let (place, about) = subject();
+            self.later.borrow_mut().entry(place).or_insert(about);
+        }
+    }
+
     fn listing(&self, severity: Severity) -> &Listing {
         if severity == Severity::Error { &self.errors } else { &self.warnings }
     }
@@ -49,7 +59,11 @@ impl Report {
 
     /// The warnings, unless there was an error.
     pub fn finish(self) -> Result<Vec<Problem>, Problems> {
-        let (errors, warnings) = (self.errors.into_vec(), self.warnings.into_vec());
+        let (mut errors, warnings, later) =
+            (self.errors.into_vec(), self.warnings.into_vec(), self.later.into_inner());
+        for error in errors.iter_mut().filter(|it| it.about.is_none()) {
+            error.about = later.get(&error.place).cloned().map(Box::new);
+        }
         if errors.is_empty() { Ok(warnings) } else { Err(Problems { errors, warnings }) }
     }
 }
@@ -57,6 +71,7 @@ impl Report {
 impl Listing {
     fn into_vec(self) -> Vec<Problem> {
         let mut problems: Vec<Problem> = self.kept.into_inner().into_iter().collect();
+        problems.dedup_by(|a, b| (&a.place, &a.message) == (&b.place, &b.message));
         if let (Some(last), dropped @ 1..) = (problems.last(), self.dropped.get()) {
             let message = format!("{dropped} more {}s are not shown", last.severity);
             problems.push(Problem::new(last.severity, (*last.place).clone(), message));

@@ -5,8 +5,10 @@ use std::fmt::Display;
 
 use super::options::{DateOrder, DecimalSeparator};
 use super::origin::{Origin, Position};
+use super::problem::{About, Code, Problem};
 use super::report::MAX_PER_SEVERITY;
 use super::{FileOptions, Place, Report, Severity};
+use crate::catalog::Kind;
 
 const MAX_DEPTH: usize = 64;
 
@@ -159,7 +161,7 @@ pub struct Tree {
 impl Tree {
     /// Only YAML can hold more than one.
     pub fn documents<'a>(&'a self, report: &'a Report) -> impl Iterator<Item = Node<'a>> {
-        self.documents.iter().map(move |slot| Node { tree: self, report, slot, key: None })
+        self.documents.iter().map(move |slot| Node { tree: self, report, slot, key: None, object: None })
     }
 }
 
@@ -171,6 +173,8 @@ pub struct Node<'a> {
     slot: &'a Slot,
     /// The nearest key above, by which messages name the value.
     key: Option<&'a Slot>,
+    /// The catalog object that it is, or is a part of.
+    object: Option<(Kind, &'a Slot)>,
 }
 
 impl<'a> Node<'a> {
@@ -233,23 +237,75 @@ impl<'a> Node<'a> {
         self.tree.origin.place(self.slot.at)
     }
 
+    /// Makes this the object that problems at and below it are about.
+    pub(super) fn as_object(self, kind: Kind) -> Self {
+        Self { object: Some((kind, self.slot)), ..self }
+    }
+
     pub fn error(self, message: impl Display) {
-        self.tell(Severity::Error, message);
+        self.error_of(Code::InvalidValue, message);
+    }
+
+    pub(super) fn error_of(self, code: Code, message: impl Display) {
+        self.tell(Severity::Error, || self.about(code, None), message);
+    }
+
+    /// An error about a field that this map should have.
+    pub(super) fn lacks(self, field: &str, message: impl Display) {
+        self.tell(Severity::Error, || self.about(Code::MissingField, Some(field)), message);
     }
 
     pub fn warn(self, message: impl Display) {
-        self.tell(Severity::Warning, message);
+        self.tell(Severity::Warning, || self.about(Code::InvalidValue, None), message);
     }
 
     /// Reports an error in place of a value.
     pub fn refuse<T>(self, message: impl Display) -> Option<T> {
-        self.error(message);
+        self.refuse_as(Code::InvalidValue, message)
+    }
+
+    pub(super) fn refuse_as<T>(self, code: Code, message: impl Display) -> Option<T> {
+        self.error_of(code, message);
         None
     }
 
-    fn tell(self, severity: Severity, message: impl Display) {
-        if self.shape() != Shape::Invalid {
-            self.report.add_with(severity, || self.tree.origin.problem(severity, self.slot.at, message));
+    fn tell(self, severity: Severity, about: impl FnOnce() -> About, message: impl Display) {
+        if self.shape() == Shape::Invalid {
+            return self.report.attribute(|| (self.place(), self.about(Code::InvalidValue, None)));
         }
+        self.report.add_with(severity, || Problem {
+            about: (severity == Severity::Error).then(|| about().into()),
+            ..self.tree.origin.problem(severity, self.slot.at, message)
+        });
+    }
+
+    /// The field is the object's own, as a form has it, or a path to one in a block: `environments.live.unit_price`.
+    fn about(self, code: Code, missing: Option<&str>) -> About {
+        const BLOCKS: [&str; 4] = ["environments", "sandbox", "live", "recurly"];
+        let Some((kind, slot)) = self.object else {
+            let field = self.key.map(|_| self.field()).or((code == Code::UnknownField).then(|| self.raw()));
+            return About { code, kind: None, external_id: None, field: field.map(Into::into) };
+        };
+        let object = Self { slot, ..self };
+        let mut path = object.path_to(self.slot).unwrap_or_default();
+        path.extend(missing);
+        path.truncate(path.iter().take_while(|it| BLOCKS.contains(it)).count() + 1);
+        let external_id =
+            object.entry("external_id").map(Self::raw).filter(|id| !id.is_empty()).map(Into::into);
+        About { code, kind: Some(kind), external_id, field: (!path.is_empty()).then(|| path.join(".")) }
+    }
+
+    /// The keys that lead to a slot. A product's prices are objects of their own, and are not searched.
+    fn path_to(self, wanted: &Slot) -> Option<Vec<&'a str>> {
+        if std::ptr::eq(self.slot, wanted) {
+            return Some(Vec::new());
+        }
+        self.items().find_map(|item| item.path_to(wanted)).or_else(|| {
+            self.entries().find_map(|(key, value)| {
+                let is_searched = key.raw() != "prices" || std::ptr::eq(value.slot, wanted);
+                let below = key.path_to(wanted).or_else(|| is_searched.then(|| value.path_to(wanted))?)?;
+                Some([vec![key.raw()], below].concat())
+            })
+        })
     }
 }

@@ -23,6 +23,7 @@ mod statement;
 mod targets;
 #[cfg(test)]
 mod tests;
+mod upkeep;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -39,7 +40,8 @@ pub use objects::{Batch, Intent};
 pub use open::Absent;
 pub use setbacks::Setback;
 pub use signals::{Heard, Signal};
-pub use targets::{Binding, LastPass, Reader, Watch};
+pub use targets::{Binding, LastPass, Reader, Watch, Writing};
+pub use upkeep::{Destination, ExpiringKey};
 
 #[derive(Clone)]
 pub enum Location {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::statement::{Statement, sql};
 use super::{Error, State, encode, time};
-use crate::catalog::{Key, Target};
+use crate::catalog::{Key, Kind, Target};
 use crate::plan::{Applied, Desired, Record, Records};
 
 /// A create that may have been sent.
@@ -120,6 +120,34 @@ impl State {
             if count < CHUNK {
                 return Ok(records);
             }
+        }
+    }
+
+    /// Those with this external id or this id, and all that it takes to tell whether they are on sale.
+    pub async fn records_around(
+        &self,
+        target: &Target,
+        external_id: Option<&str>,
+        id: Option<&str>,
+    ) -> Result<Records, Error> {
+        let query = sql!(
+            "SELECT kind || $4 || external_id || $4 || remote_id || $4 || active || $4 || owner || $4 \
+             || COALESCE(created_at, 0) || $4 || succeeded || $4 || COALESCE(applied, '') FROM objects \
+             WHERE target = $1 AND (external_id = $2 OR remote_id = $3 OR (kind = 'product' AND active = 0))",
+            target,
+            // PostgreSQL refuses a NUL, and no id has one.
+            external_id.filter(|it| !it.contains('\0')),
+            id.filter(|it| !it.contains('\0')),
+            "\t",
+        );
+        let (rows, mut owner) = (self.database.all::<(String,)>(query).await?, Arc::from(""));
+        let records: Records =
+            rows.iter().map(|(line,)| parse_record(line, &mut owner)).collect::<Result<_, _>>()?;
+        // A discount depends on whatever it is restricted to.
+        if records.keys().any(|key| key.kind == Kind::Discount) {
+            self.records(target).await
+        } else {
+            Ok(records)
         }
     }
 

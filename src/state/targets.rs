@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::statement::sql;
+use super::statement::{Statement, sql};
 use super::{Error, Signal, State, encode, time};
 use crate::catalog::{Selection, Target};
 use crate::plan::{Digest, Outcome, Standing, Summary};
@@ -30,6 +30,8 @@ pub struct LastPass {
     pub more_changes: usize,
     pub checked_at: Option<DateTime<Utc>>,
     pub succeeded_at: Option<DateTime<Utc>>,
+    /// Of the pass that is writing now, or that was killed while it was.
+    pub progress: Option<Progress>,
     #[serde(skip)]
     pub earlier_digest: Option<Digest>,
     #[serde(skip)]
@@ -37,6 +39,20 @@ pub struct LastPass {
     /// A later pass has begun to write, and has not ended.
     #[serde(skip)]
     pub is_unsettled: bool,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Progress {
+    pub done: u64,
+    pub total: u64,
+    pub started_at: DateTime<Utc>,
+}
+
+/// What a pass has set out to write.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Writing {
+    pub changes: u64,
+    pub since: DateTime<Utc>,
 }
 
 /// What lets the daemon leave an account unlisted.
@@ -57,6 +73,7 @@ pub struct Watch {
     /// The last event seen. Absent if the key cannot read events, which was last tried at `asked_at`.
     pub cursor: Option<String>,
     pub asked_at: Option<DateTime<Utc>>,
+    pub writing: Option<Writing>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -77,6 +94,17 @@ fn standing(recorded: Standing, unsettled: i64) -> Standing {
     if unsettled == 0 { recorded } else { recorded.min(Standing::Drifted) }
 }
 
+fn unbinding(target: &Target) -> [Statement; 6] {
+    [
+        sql!("DELETE FROM objects WHERE target = $1", target),
+        sql!("DELETE FROM intents WHERE target = $1", target),
+        sql!("DELETE FROM setbacks WHERE target = $1", target),
+        sql!("DELETE FROM hints WHERE target = $1", target),
+        sql!("DELETE FROM upkeep WHERE target = $1", target),
+        sql!("DELETE FROM targets WHERE target = $1", target),
+    ]
+}
+
 fn parse(target: &str) -> Result<Target, Error> {
     target.parse().map_err(|error| Error::damaged("target", error))
 }
@@ -94,7 +122,9 @@ impl State {
         };
         let mut standings = Vec::new();
         for (target, status, unsettled) in self.database.all::<(String, Option<String>, i64)>(query).await? {
-            let status = status.and_then(|status| status.parse().ok());
+            let status = status
+                .and_then(|status| status.parse().ok())
+                .or((unsettled != 0).then_some(Standing::Drifted));
             standings.push((parse(&target)?, status.map(|status| standing(status, unsettled))));
         }
         standings.retain(|(target, _)| selection.includes(target));
@@ -155,37 +185,67 @@ impl State {
 
     /// Forgets the account, its ids and its creates in doubt. The history stays.
     pub async fn unbind(&self, target: &Target) -> Result<(), Error> {
-        let statements = [
-            sql!("DELETE FROM objects WHERE target = $1", target),
-            sql!("DELETE FROM intents WHERE target = $1", target),
-            sql!("DELETE FROM setbacks WHERE target = $1", target),
-            sql!("DELETE FROM hints WHERE target = $1", target),
-            sql!("DELETE FROM targets WHERE target = $1", target),
-        ];
-        self.database.write(statements.into()).await
+        self.database.write(unbinding(target).into()).await
     }
 
+    /// The same, with the history. The keys of orders stay, since they belong to the account.
+    pub async fn forget(&self, targets: &[Target]) -> Result<(), Error> {
+        let all = |target| {
+            unbinding(target).into_iter().chain([sql!("DELETE FROM history WHERE target = $1", target)])
+        };
+        self.database.write(targets.iter().flat_map(all).collect()).await
+    }
+
+    pub async fn knows_seller(&self, id: &str) -> Result<bool, Error> {
+        let query = "SELECT seller FROM targets WHERE seller = $1 UNION ALL SELECT seller FROM history WHERE seller = $1 LIMIT 1";
+        Ok(self.database.first::<(String,)>(sql!(query, id)).await?.is_some())
+    }
+
+    /// During a target's first pass there is none yet, and it stands as drifted.
     pub async fn last_pass(&self, target: &Target) -> Result<Option<LastPass>, Error> {
-        type Row = (String, Option<i64>, Option<i64>, Option<String>, Option<String>, i64);
+        type Row = (Option<String>, Option<i64>, Option<i64>, Option<String>, Option<String>, i64);
         let query = sql!(
             "SELECT report, checked_at, succeeded_at, earlier_digest, watch, unsettled FROM targets \
-             WHERE target = $1 AND report IS NOT NULL",
+             WHERE target = $1 AND (report IS NOT NULL OR unsettled <> 0)",
             target
         );
-        let row = self.database.first::<Row>(query).await?;
+        let Some((report, checked_at, succeeded_at, earlier_digest, watch, unsettled)) =
+            self.database.first::<Row>(query).await?
+        else {
+            return Ok(None);
+        };
+        let first = Report { summary: Summary::empty(target), more_changes: 0 };
         // An unreadable report is only a status line lost, and the next pass writes another.
-        Ok(row.and_then(|(report, checked_at, succeeded_at, earlier_digest, watch, unsettled)| {
-            let Report { summary, more_changes } = serde_json::from_str(&report).ok()?;
-            Some(LastPass {
-                summary: Summary { status: standing(summary.status, unsettled), ..summary },
-                more_changes,
-                is_unsettled: unsettled != 0,
-                checked_at: time(checked_at),
-                succeeded_at: time(succeeded_at),
-                earlier_digest: earlier_digest.and_then(|digest| digest.parse().ok()),
-                watch: watch.and_then(|watch| serde_json::from_str(&watch).ok()).unwrap_or_default(),
-            })
+        let Ok(Report { summary, more_changes }) = report.map_or(Ok(first), |it| serde_json::from_str(&it))
+        else {
+            return Ok(None);
+        };
+        let watch: Watch = watch.and_then(|watch| serde_json::from_str(&watch).ok()).unwrap_or_default();
+        let progress = match watch.writing.filter(|_| unsettled != 0) {
+            Some(writing) => Some(self.progress(target, writing).await?),
+            None => None,
+        };
+        Ok(Some(LastPass {
+            summary: Summary { status: standing(summary.status, unsettled), ..summary },
+            more_changes,
+            is_unsettled: unsettled != 0,
+            checked_at: time(checked_at),
+            succeeded_at: time(succeeded_at),
+            earlier_digest: earlier_digest.and_then(|digest| digest.parse().ok()),
+            progress,
+            watch,
         }))
+    }
+
+    /// Each change goes into the history as it ends, so a pass need write nothing more to be followed.
+    async fn progress(
+        &self,
+        target: &Target,
+        Writing { changes, since }: Writing,
+    ) -> Result<Progress, Error> {
+        let query = sql!("SELECT COUNT(*) FROM history WHERE target = $1 AND at >= $2", target, since);
+        let (done,) = self.database.first::<(i64,)>(query).await?.unwrap_or_default();
+        Ok(Progress { done: done.unsigned_abs().min(changes), total: changes, started_at: since })
     }
 
     pub async fn last_passes(&self, selection: &Selection) -> Result<Vec<LastPass>, Error> {
@@ -208,6 +268,8 @@ impl State {
         let kept = Summary {
             changes: pending().take(KEPT).cloned().collect(),
             notes: summary.notes.iter().take(KEPT).cloned().collect(),
+            problems: summary.problems.iter().take(KEPT).cloned().collect(),
+            error_code: summary.error_code.clone(),
             seller: summary.seller.clone(),
             error: summary.error.clone(),
             digest: summary.digest.clone(),

@@ -80,6 +80,8 @@ fn record() -> Record {
 fn change(external_id: &str) -> ChangeSummary {
     let (kind, action, cause, outcome) = (Kind::Price, Action::Create, Cause::Catalog, Outcome::Applied);
     ChangeSummary {
+        subscribers: None,
+        approval: None,
         kind,
         external_id: external_id.into(),
         id: None,
@@ -177,7 +179,7 @@ async fn a_failed_pass_keeps_the_last_success(location: &Location) {
     let (state, target) = (open(location).await, target());
     state.save_pass(&Summary::empty(&target), None, None).await.unwrap();
     let succeeded_at = state.last_success().await.unwrap();
-    state.save_pass(&Summary::failed(&target, "no".into()), None, None).await.unwrap();
+    state.save_pass(&Summary::empty(&target).failing("no".into(), "refused"), None, None).await.unwrap();
     let last = state.last_pass(&target).await.unwrap().unwrap();
     assert!(succeeded_at.is_some());
     assert_eq!((last.summary.status, last.succeeded_at), (Standing::Failed, succeeded_at));

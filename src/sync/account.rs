@@ -136,6 +136,15 @@ impl Opened<'_> {
         })
     }
 
+    /// The same, and a key that is new is recorded at once, so that a rival that is starting too sees the claim.
+    pub(super) async fn identify_and_bind(&self) -> Result<Identity, Error> {
+        let identity = self.identify(false).await?;
+        if identity.is_new {
+            self.engine.state.bind(&self.target, &identity.binding).await?;
+        }
+        Ok(identity)
+    }
+
     /// Two targets on one account would prune and overwrite each other's objects. The one that was there first goes on.
     pub(super) async fn refuse_shared_account(&self, binding: &Binding) -> Result<(), Error> {
         let target = &self.target;
@@ -143,10 +152,13 @@ impl Opened<'_> {
             let established = self.engine.state.has_records(target).await?
                 && !self.engine.state.has_records(&rival).await?;
             if !established && self.still_uses(&rival, &key_digest, &binding.owner).await {
-                return Err(Error::Refused(format!(
-                    "{target} and {rival} open the same account with the same owner, and would undo each other's \
+                return Err(Error::Refused(
+                    "shared_account",
+                    format!(
+                        "{target} and {rival} open the same account with the same owner, and would undo each other's \
                      work; correct one of the keys, or give each seller an `owner` of its own"
-                )));
+                    ),
+                ));
             }
         }
         Ok(())
@@ -199,5 +211,5 @@ pub async fn api_key(access: &Access) -> Result<SecretString, Error> {
         .api_key
         .reveal()
         .await
-        .map_err(|problem| Error::Refused(format!("no key for {setting}: {problem}")))
+        .map_err(|problem| Error::Refused("no_key", format!("no key for {setting}: {problem}")))
 }

@@ -67,7 +67,19 @@ impl<'a> AccountPass<'a> {
             (Err(error), _) | (_, Err(error)) => return fail(error, 0).await,
         };
 
-        let (watch, retry) = match opened.look_out(access, &goal, request).await {
+        // Before the listing, so that nothing can happen unseen between the two.
+        let (hearing, ()) =
+            tokio::join!(opened.keep_destination(access, request), opened.learn_key_expiry(request));
+        let hearing = match hearing {
+            Ok(hearing) => hearing,
+            Err(error) => return fail(error, opened.requests()).await,
+        };
+        goal.notes.extend(hearing.warning.map(Note::warning));
+        let lookout = opened.look_out(hearing.is_told, &goal, request).await;
+        if lookout.is_ok() {
+            engine.webhooks.note_caught_up(&target);
+        }
+        let (watch, retry) = match lookout {
             Ok(Lookout::List(watch, retry)) => (watch, retry),
             Ok(Lookout::Quiet(last)) => {
                 let summary = Summary { requests: opened.requests(), ..last.summary };
@@ -113,7 +125,7 @@ impl<'a> AccountPass<'a> {
         let unfindable = opened.unfindable(&snapshot.objects);
         let mut plan = plan::plan(&inputs, snapshot.objects);
         drop(inputs);
-        seller.refuse_lost_table(&plan).map_err(Error::Refused)?;
+        seller.refuse_lost_table(&plan).map_err(|reason| Error::Refused("invalid_source", reason))?;
         plan.unfindable = unfindable;
         goal.notes.append(&mut snapshot.notes);
         let lineage = Lineage::trace(opened, request, outset, &plan).await?;
@@ -126,19 +138,24 @@ impl<'a> AccountPass<'a> {
     }
 
     pub fn abandon(self, reason: &str) -> Outcome {
-        Outcome::failed(&self.opened.target, Error::Refused(reason.into()), self.opened.requests())
+        Outcome::failed(
+            &self.opened.target,
+            Error::Refused("stale_plan", reason.into()),
+            self.opened.requests(),
+        )
     }
 
     /// Gives the plan back, as evidence for the live account's gate.
     pub async fn finish(mut self, sandbox_plan: Option<&Plan>) -> (Outcome, Plan) {
         let result = self.carry_out(sandbox_plan).await;
+        self.goal.notes.extend(self.opened.count_subscribers(&mut self.plan, self.occasion.request).await);
         (self.conclude(result).await, self.plan)
     }
 
     async fn carry_out(&mut self, sandbox_plan: Option<&Plan>) -> Result<(), Error> {
         let Occasion { engine, request, stamp, .. } = self.occasion;
-        if self.lineage.approval(&request.approvals).is_some() {
-            self.plan.approve();
+        if let Some(approval) = self.lineage.approval(&request.approvals) {
+            self.plan.approve(approval);
         }
         self.pass_the_gate(sandbox_plan).await?;
         if request.mode != Mode::Apply {
@@ -203,18 +220,16 @@ impl<'a> AccountPass<'a> {
         let summary = Summary { requests: opened.requests(), status: summary.status.min(at_best), ..summary };
         let is_last_try = request.shortcut.as_ref().is_some_and(|it| it.is_last_try);
         let result = result.map_err(|error| match error {
-            Error::Stopped(Stop::Outdated(reason)) if is_last_try => Error::Refused(format!(
+            Error::Stopped(Stop::Outdated(reason)) if is_last_try => Error::Refused("invalid_source", format!(
                 "{reason}, time after time; a query whose values differ on every read, as with now(), cannot be applied"
             )),
             other => other,
         });
-        let mut outcome = match &result {
-            Ok(()) => Outcome::new(summary, Course::Completed),
-            Err(error) => {
-                let summary = Summary { status: Standing::Failed, error: Some(error.to_string()), ..summary };
-                Outcome::new(summary, Course::after(error))
-            }
-        };
+        let mut outcome = result
+            .as_ref()
+            .err()
+            .into_iter()
+            .fold(Outcome::new(summary, Course::Completed), Outcome::ended_by);
 
         // These wait for something that no event will tell of, so the next pass has to list again.
         let has_orphans = plan.notes.iter().any(|it| it.note_type == NoteType::Orphaned);
@@ -238,7 +253,7 @@ impl<'a> AccountPass<'a> {
             basis: Some(lineage.basis),
             flags: Some(Flags { prune: request.prune == Some(true), adopt: request.adopt == Some(true) }),
         });
-        let approved_by = lineage.approval(&request.approvals).cloned();
+        let approved_by = lineage.approval(&request.approvals).map(|it| it.digest.clone());
         Outcome { reviewed, approved_by, retry_at: watch.retry_at, ..outcome }
     }
 }
@@ -261,5 +276,6 @@ async fn save(
     if let Err(error) = saved {
         (outcome.summary.status, outcome.course) = (Standing::Failed, Course::after(&error));
         outcome.summary.error.get_or_insert(error.to_string());
+        outcome.summary.error_code.get_or_insert(error.code().into());
     }
 }

@@ -20,7 +20,7 @@ use super::{Engine, Reviewed, Stop};
 use crate::plan::{Ending, Outcome, Plan, Reference};
 use crate::provider::http::finishing;
 use crate::provider::{Error, Failure};
-use crate::state::{Batch, Intent, Watch};
+use crate::state::{Batch, Intent, Watch, Writing};
 
 /// More than a host lets through at once, so that journalling one write overlaps with sending another.
 const WIDTH: usize = 32;
@@ -46,7 +46,8 @@ pub(super) async fn apply(
     let (mut stop, planned) = (None, plan.changes.iter().filter(|change| change.is_planned()).count());
     if planned > 0 {
         opened.commit(batch.note_write(None)).await?;
-        state.unsettle(&opened.target, Some(&Watch { listed_at: None, ..watch.clone() })).await?;
+        let writing = Some(Writing { changes: planned as u64, since: chrono::Utc::now() });
+        state.unsettle(&opened.target, Some(&Watch { listed_at: None, writing, ..watch.clone() })).await?;
         progress.started.fetch_add(planned as u64, Relaxed);
         let writer =
             Writer { opened, clearance: clearance.clone(), claimed: plan.ids.values().cloned().collect() };

@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 use super::Request;
 use super::account::Opened;
 use super::reviewed::{Basis, Reviewed};
-use crate::plan::{Digest, Plan};
+use crate::plan::{Approval, Digest, Plan};
 use crate::state::{self, LastWrite};
 
 /// Taken before the account is read, so that a write during the listing counts as after it.
@@ -52,9 +52,11 @@ impl<'a> Lineage<'a> {
         Ok(Self { ancestor: unmoved.and_then(|last| last.earlier_digest), digest, basis, saved, departure })
     }
 
-    pub fn approval<'d>(&self, approvals: &'d [Digest]) -> Option<&'d Digest> {
+    pub fn approval<'d>(&self, approvals: &'d [Approval]) -> Option<&'d Approval> {
         let saved = self.saved.filter(|_| self.departure.is_none()).map(|saved| &saved.digest);
-        approvals.iter().find(|&it| [Some(&self.digest), self.ancestor.as_ref(), saved].contains(&Some(it)))
+        approvals
+            .iter()
+            .find(|it| [Some(&self.digest), self.ancestor.as_ref(), saved].contains(&Some(&it.digest)))
     }
 
     /// The digest that is to stand for what this pass leaves over.

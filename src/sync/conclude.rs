@@ -5,6 +5,7 @@ use chrono::Utc;
 use super::Stop;
 use super::account::Opened;
 use super::write::{Job, Writer};
+use crate::catalog::Fault;
 use crate::plan::{ChangeSummary, Ending, Note, NoteType, Outcome, Presence, Record, Remote, Reply, Until};
 use crate::provider::http::{finishing, provided};
 use crate::provider::{Error, Failure};
@@ -79,6 +80,13 @@ impl Writer<'_> {
                 error.message += ". The one that it replaces has been archived already";
             }
         }
+        if let Err(error) = &result
+            && !matches!(error.failure, Failure::Stopped | Failure::Outdated)
+        {
+            job.change.fault =
+                Some(Fault::of(&key, error.error_code(), &error.message, error.field.as_deref()).into());
+        }
+
         let mut stop = None;
         match result {
             Ok(reply) => notes = self.take_in(&mut job, reply, &mut batch),

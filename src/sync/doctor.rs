@@ -4,7 +4,7 @@ use super::goal::fit;
 use super::{Access, Engine, Error, Seller};
 use crate::catalog::Catalog;
 use crate::provider::http::Control;
-use crate::provider::{Finding, Scope, describe_unfindable};
+use crate::provider::{Check, Finding, Scope, describe_unfindable};
 use crate::state::Binding;
 
 pub struct Examination {
@@ -55,6 +55,7 @@ async fn check(
         Err(error) => findings.push(Finding::Problem(error.message)),
     }
     findings.extend(opened.provider.examine(identity.account.as_ref(), &desired).await);
+    findings.extend(opened.provider.readiness().await.checks.into_iter().filter_map(Check::into_finding));
     if let Some(secret) = &access.webhook_secret {
         findings.push(match secret.reveal().await {
             Ok(_) => Finding::Fine("the webhook secret is readable".into()),

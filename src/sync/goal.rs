@@ -6,7 +6,7 @@ use super::{Access, Engine, Error, Request, SavedPlan, Seller};
 use crate::catalog::{Catalog, Environment, ProviderName, Target};
 use crate::plan::{Desired, LivePolicy, Note, Policy, Records};
 use crate::provider::Fitted;
-use crate::source::Loaded;
+use crate::source::{Loaded, Problem};
 
 pub(super) struct Goal {
     pub policy: Policy,
@@ -18,7 +18,7 @@ pub(super) struct Goal {
     pub sandbox: Option<Vec<Desired>>,
 }
 
-/// One for each account: from the saved plan if there is one, and otherwise from the catalog.
+/// One for each account: from the saved plan or the candidate if there is one, and otherwise from the seller's catalog.
 pub(super) async fn goals(
     engine: &Engine,
     seller: &Seller,
@@ -29,6 +29,12 @@ pub(super) async fn goals(
     if let Some(saved) = &request.reviewed {
         for access in chosen {
             goals.push(saved_goal(engine, seller, access, saved).await);
+        }
+        return goals;
+    }
+    if let Some(candidate) = &request.candidate {
+        for access in chosen {
+            goals.push(goal(engine, seller, access, candidate, request).await);
         }
         return goals;
     }
@@ -44,7 +50,9 @@ pub(super) async fn goals(
         for &access in accounts {
             goals.push(match for_one.as_ref().unwrap_or(&for_all) {
                 Ok(loaded) => goal(engine, seller, access, loaded, request).await,
-                Err(problems) => Err(Error::Refused(problems.to_string())),
+                // What a daemon reports is read by the platform, which may show it to the seller.
+                Err(problems) if request.shortcut.is_some() => Err(problems.clone().within_seller().into()),
+                Err(problems) => Err(problems.clone().into()),
             });
         }
     }
@@ -65,7 +73,8 @@ async fn goal(
         ..seller.policy.clone()
     };
     let Fitted { desired, mut notes } = fit(engine, &loaded.catalog, &seller.target(access)).await?;
-    notes.extend(loaded.warnings.iter().map(|warning| Note::warning(warning.one_line())));
+    let placed = |it: Problem| if request.shortcut.is_some() { it.within_seller() } else { it };
+    notes.extend(loaded.warnings.iter().map(|warning| Note::warning(placed(warning.clone()).one_line())));
     let sandbox = match gating_sandbox(engine, seller, access, &policy).await? {
         Some(sandbox) => Some(fit(engine, &loaded.catalog, &sandbox).await?.desired),
         None => None,
@@ -79,13 +88,13 @@ async fn saved_goal(
     access: &Access,
     saved: &SavedPlan,
 ) -> Result<Goal, Error> {
-    let absent = || Error::Refused("the saved plan does not have this account".into());
+    let absent = || Error::Refused("stale_plan", "the saved plan does not have this account".into());
     let reviewed = saved.get(&seller.target(access)).ok_or_else(absent)?;
     if reviewed.owner != seller.owner {
-        return Err(Error::Refused(format!(
-            "the plan was made for the owner `{}`; plan again",
-            reviewed.owner
-        )));
+        return Err(Error::Refused(
+            "stale_plan",
+            format!("the plan was made for the owner `{}`; plan again", reviewed.owner),
+        ));
     }
     let present = reviewed.present_policy(&seller.policy);
     // A gate that the plan did not foresee asks of sandbox whatever the plan knows that it is to hold.
@@ -116,7 +125,7 @@ async fn gating_sandbox(
     Ok((follows && (has_key || engine.state.binding(&sandbox).await?.is_some())).then_some(sandbox))
 }
 
-pub(super) async fn fit(engine: &Engine, catalog: &Catalog, target: &Target) -> Result<Fitted, Error> {
+pub async fn fit(engine: &Engine, catalog: &Catalog, target: &Target) -> Result<Fitted, Error> {
     let translator = engine.providers.options.translator(target.provider);
     let records =
         if translator.fits_by_records() { engine.state.records(target).await? } else { Records::new() };

@@ -51,10 +51,10 @@ impl Opened<'_> {
                 }
             }
             if left_out.len() == before {
-                return Err(Error::Refused(format!(
-                    "{target} cannot be written as a catalog: {}",
-                    faults[0].1
-                )));
+                return Err(Error::Refused(
+                    "not_importable",
+                    format!("{target} cannot be written as a catalog: {}", faults[0].1),
+                ));
             }
         }
     }

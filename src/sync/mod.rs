@@ -6,12 +6,14 @@ mod apply;
 mod approval;
 mod clearance;
 mod conclude;
+mod departure;
 mod doctor;
 mod goal;
 mod ids;
 mod import;
 mod pass;
 mod read;
+mod readiness;
 mod recheck;
 mod request;
 mod reviewed;
@@ -20,8 +22,10 @@ mod secret;
 mod seller;
 mod setbacks;
 mod settle;
+mod subscribers;
 mod sweep;
 mod watch;
+mod webhooks;
 mod write;
 
 use std::sync::Arc;
@@ -32,8 +36,10 @@ use async_trait::async_trait;
 use tokio::time::Instant;
 
 pub use account::api_key;
+pub use departure::{forget, rebind};
 pub use doctor::examine;
-pub use ids::{ids_in_account, recorded_ids};
+pub use goal::fit;
+pub use ids::{Lookup, ids_in_account, look_up, recorded_ids};
 pub use import::Import;
 pub use request::{Course, Mode, Outcome, Request};
 pub use reviewed::{Reviewed, SavedPlan};
@@ -44,7 +50,8 @@ pub use watch::{Need, Shortcut};
 
 use crate::provider::http::{Fence, Ledger};
 use crate::provider::{self, Failure, Providers};
-use crate::state::{self, Lock, State};
+use crate::source::Problems;
+use crate::state::{self, Lock, LockError, State};
 
 pub struct Engine {
     pub state: Arc<State>,
@@ -52,6 +59,7 @@ pub struct Engine {
     pub roster: Roster,
     pub tuning: Tuning,
     pub progress: Progress,
+    pub webhooks: webhooks::Secrets,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -79,11 +87,29 @@ pub enum Error {
     #[error(transparent)]
     State(#[from] state::Error),
     #[error(transparent)]
-    Lock(#[from] state::LockError),
+    Lock(#[from] LockError),
     #[error(transparent)]
     Stopped(#[from] Stop),
-    #[error("{0}")]
-    Refused(String),
+    #[error(transparent)]
+    Catalog(#[from] Problems),
+    /// With its `error_code`.
+    #[error("{1}")]
+    Refused(&'static str, String),
+}
+
+impl Error {
+    /// For programs: the provider's code, or one of ours. docs/daemon.md lists them.
+    pub fn code(&self) -> &str {
+        match self {
+            Self::Provider(error) => error.error_code(),
+            Self::Catalog(_) => "invalid_catalog",
+            Self::Refused(code, _) => code,
+            Self::State(_) | Self::Lock(LockError::State(_)) => "state_unavailable",
+            Self::Lock(LockError::Held(_)) | Self::Stopped(Stop::LockLost) => "locked",
+            Self::Stopped(Stop::Interrupted) => "interrupted",
+            Self::Stopped(Stop::Outdated(_)) => "source_changed",
+        }
+    }
 }
 
 /// Why writing ended before the plan did.
@@ -112,6 +138,7 @@ impl Engine {
             roster,
             tuning,
             progress: Progress::default(),
+            webhooks: Default::default(),
         }
     }
 }

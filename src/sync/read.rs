@@ -15,17 +15,9 @@ use crate::state::{Batch, Intent};
 
 impl Opened<'_> {
     pub(super) async fn read(&self, desired: &[Desired], records: &Records) -> Result<Snapshot, Error> {
-        let Opened { target, provider, .. } = self;
-        let read_at = Utc::now();
-        let identify = async {
-            let identity = self.identify(false).await?;
-            // At once, so that a rival that is starting too sees the claim.
-            if identity.is_new {
-                self.engine.state.bind(target, &identity.binding).await?;
-            }
-            Ok::<_, Error>(identity)
-        };
-        let (identity, snapshot) = tokio::join!(identify, provider.read(Scope::For { desired, records }));
+        let (provider, read_at) = (&self.provider, Utc::now());
+        let (identity, snapshot) =
+            tokio::join!(self.identify_and_bind(), provider.read(Scope::For { desired, records }));
         let (identity, mut snapshot) = (identity?, snapshot?);
 
         let unlisted = unlisted(desired, records, &snapshot.objects);

@@ -6,9 +6,10 @@ use chrono::{DateTime, Utc};
 
 use super::{Access, Error, Reviewed, SavedPlan, Seller, Shortcut, Stop};
 use crate::catalog::{Scope, Target};
-use crate::plan::{Digest, Summary};
+use crate::plan::{Approval, Digest, Summary};
 use crate::provider::http::Control;
 use crate::provider::{self, Failure};
+use crate::source::Loaded;
 use crate::state::LockError;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -30,9 +31,13 @@ pub struct Request {
     /// These two override the seller's policy.
     pub prune: Option<bool>,
     pub adopt: Option<bool>,
-    pub approvals: Vec<Digest>,
+    pub approvals: Vec<Approval>,
     /// Stands in for the catalog and the policy.
     pub reviewed: Option<Arc<SavedPlan>>,
+    /// Stands in for the catalog, in a plan.
+    pub candidate: Option<Arc<Loaded>>,
+    /// Whether to count who is subscribed to the live prices that change. A daemon does so for those that are held.
+    pub counts_subscribers: bool,
     /// Whether to hand back what is needed to save the plan.
     pub keep_reviewed: bool,
     pub shortcut: Option<Shortcut>,
@@ -87,7 +92,8 @@ impl Course {
             | Error::State(_)
             | Error::Lock(LockError::State(_))
             | Error::Stopped(Stop::Interrupted)
-            | Error::Refused(_) => Self::Failed,
+            | Error::Catalog(_)
+            | Error::Refused(..) => Self::Failed,
         }
     }
 
@@ -106,6 +112,16 @@ impl Outcome {
     }
 
     pub(super) fn failed(target: &Target, error: Error, requests: u32) -> Self {
-        Self::new(Summary { requests, ..Summary::failed(target, error.to_string()) }, Course::after(&error))
+        let problems = if let Error::Catalog(problems) = &error { problems.faults() } else { Vec::new() };
+        Self::new(Summary { requests, problems, ..Summary::empty(target) }, Course::Completed)
+            .ended_by(&error)
+    }
+
+    pub(super) fn ended_by(self, error: &Error) -> Self {
+        Self {
+            summary: self.summary.failing(error.to_string(), error.code()),
+            course: Course::after(error),
+            ..self
+        }
     }
 }

@@ -10,7 +10,9 @@ use super::Secret;
 use crate::catalog::{Environment, ProviderName, Target};
 use crate::plan::{NoteType, Plan, Policy};
 use crate::provider;
-use crate::source::{self, Audience, FileOptions, Loaded, Place, Problem, Problems, SellerRows, Severity};
+use crate::source::{
+    self, Audience, FileOptions, Loaded, Place, Problem, Problems, SellerRows, Severity, Syntax,
+};
 
 #[derive(Clone)]
 pub struct Seller {
@@ -66,13 +68,29 @@ impl Seller {
 
     /// With no account yet, the rules are those of the usual first one.
     pub async fn load_catalog(&self) -> Result<Loaded, Problems> {
-        let providers: Vec<_> = self.accounts.iter().map(|it| it.provider).collect();
-        self.load_catalog_for(if providers.is_empty() { &ProviderName::ALL[..1] } else { &providers }).await
+        self.load_catalog_for(&self.providers()).await
+    }
+
+    fn providers(&self) -> Vec<ProviderName> {
+        if self.accounts.is_empty() {
+            ProviderName::ALL[..1].into()
+        } else {
+            self.accounts.iter().map(|it| it.provider).collect()
+        }
+    }
+
+    fn audience(&self, providers: &[ProviderName]) -> Audience {
+        let is_live = self.accounts.iter().any(|it| it.environment == Environment::Live);
+        audience(providers, is_live || self.accounts.is_empty())
+    }
+
+    /// Reads a text as if it were this seller's catalog. Blocks.
+    pub fn read_candidate(&self, syntax: Syntax, text: &str) -> Result<Loaded, Problems> {
+        source::load_text(syntax, text, &self.files, self.audience(&self.providers()))
     }
 
     pub(super) async fn load_catalog_for(&self, providers: &[ProviderName]) -> Result<Loaded, Problems> {
-        let is_live = self.accounts.iter().any(|it| it.environment == Environment::Live);
-        let audience = audience(providers, is_live || self.accounts.is_empty());
+        let audience = self.audience(providers);
         let (source, options, id) = (self.catalog.clone(), self.files.clone(), self.id.clone());
         let load = move || match source {
             CatalogSource::Files(path) => source::load_files(&path, &options, audience),

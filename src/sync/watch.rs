@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 use super::account::Opened;
 use super::goal::Goal;
 use super::setbacks::{LONGEST_REST, Retry, Setbacks};
-use super::{Access, Error, Mode, Request, Stop};
+use super::{Error, Mode, Request, Stop};
 use crate::catalog::Scope;
 use crate::plan::{Policy, Presence, Remote, Standing, differences, our_share, resolve_references};
 use crate::provider::Event;
@@ -38,6 +38,8 @@ pub enum Need {
 #[derive(Clone, Debug)]
 pub struct Shortcut {
     pub full_scan_every: Duration,
+    /// Where providers reach the daemon, if it is to register its own webhook destinations.
+    pub public_url: Option<url::Url>,
     /// The accounts to list in any case.
     pub force: Option<Scope>,
     /// A caller has asked for this pass, so writes that are resting are tried too.
@@ -64,7 +66,7 @@ pub(super) enum Lookout {
 impl Opened<'_> {
     pub(super) async fn look_out(
         &self,
-        access: &Access,
+        is_told: bool,
         goal: &Goal,
         request: &Request,
     ) -> Result<Lookout, Error> {
@@ -90,7 +92,7 @@ impl Opened<'_> {
         if !same_inputs && self.is_behind(&watch, seen_at).await {
             return Err(Stop::Outdated("another process has applied a newer catalog".into()).into());
         }
-        watch.rows = rows;
+        (watch.rows, watch.writing) = (rows, None);
 
         let is_fresh = |at: Option<DateTime<Utc>>| {
             at.and_then(|at| (now - at).to_std().ok()).is_some_and(|age| age < shortcut.full_scan_every)
@@ -98,7 +100,6 @@ impl Opened<'_> {
         let concerns_us = |scope: &Scope| scope.includes(target.provider, target.environment);
         let may_skip =
             same_inputs && is_fresh(watch.listed_at) && !shortcut.force.as_ref().is_some_and(concerns_us);
-        let is_told = access.is_told();
         // Each of these must be an echo, since webhooks come in any order.
         let hints =
             shortcut.hints.iter().filter(|(scope, _)| concerns_us(scope)).map(|(_, event)| event).collect();

@@ -17,6 +17,20 @@ fn stored_json(name: &str) -> Value {
     serde_json::from_slice(&stored(name)).unwrap()
 }
 
+/// A later version may add fields, and nothing else.
+fn without_additions(now: &Value, then: &Value) -> Value {
+    match now {
+        Value::Object(fields) => fields
+            .iter()
+            .filter_map(|(name, it)| Some((name, without_additions(it, then.get(name)?))))
+            .collect(),
+        Value::Array(items) => {
+            items.iter().enumerate().map(|(at, it)| without_additions(it, &then[at])).collect()
+        }
+        other => other.clone(),
+    }
+}
+
 fn upgraded() -> Project {
     let mut project = Project::new("");
     project.accounts(&ACCOUNTS).write("catalog-sync.db", stored("state.sqlite"));
@@ -35,7 +49,7 @@ fn upgraded() -> Project {
 fn a_released_state_shows_the_same_ids_status_and_history() {
     let project = upgraded();
     for (command, shown) in stored_json("shown.json").as_object().unwrap() {
-        assert_eq!(project.json(command, 0), *shown, "{command}");
+        assert_eq!(without_additions(&project.json(command, 0), shown), *shown, "{command}");
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Each message is claimed in the state before it is sent, so neither a restart nor a second replica repeats it.
 
+mod keys;
 mod news;
 
 use std::collections::{BTreeMap, HashSet};

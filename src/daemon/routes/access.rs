@@ -1,4 +1,4 @@
-//! Who may call what. A browser's cookie can only read, so no other site can make it act.
+//! Who may call what. A browser's cookie only reads. To approve, it also takes a form that came from our page.
 
 use std::net::IpAddr;
 
@@ -33,12 +33,61 @@ pub(super) async fn to_read(
 ) -> Result<Response, Problem> {
     let headers = request.headers();
     Ok(match token(&daemon).await? {
-        Some(token) if has_bearer(headers, &token) || has_cookie(headers, &token) => next.run(request).await,
-        Some(_) if request.uri().path() == "/" => page::sign_in_form(false),
+        Some(token) if has_bearer(headers, &token) || is_signed_in(&daemon, headers, &token) => {
+            next.run(request).await
+        }
+        Some(_) if request.uri().path() == "/" => page::sign_in_form("", false),
+        Some(_) if request.uri().path().starts_with("/sellers/") => page::sign_in_form("../", false),
         Some(_) => unauthorised(NEEDS_BEARER),
         None if is_addressed_to_loopback(headers) => next.run(request).await,
         None => unauthorised("without daemon.token, only requests addressed to localhost are served"),
     })
+}
+
+/// What the Approve form carries. Another site can neither read it nor work it out. `None` while approving is closed.
+pub(super) async fn form_key(daemon: &Daemon, seller: &str, digest: &str) -> Result<Option<String>, Problem> {
+    let key = |token: SecretString| {
+        hex::encode(Sha256::digest(format!("approve\n{seller}\n{digest}\n{}", token.expose_secret())))
+    };
+    Ok(token(daemon).await?.map(key))
+}
+
+/// Passes a form that someone who is signed in has sent from our own page.
+pub(super) async fn require_own_form(
+    daemon: &Daemon,
+    headers: &HeaderMap,
+    seller: &str,
+    digest: &str,
+    given_key: &str,
+) -> Result<(), Problem> {
+    let is_allowed =
+        token(daemon).await?.is_some_and(|it| has_bearer(headers, &it) || is_signed_in(daemon, headers, &it));
+    let is_keyed = form_key(daemon, seller, digest).await?.is_some_and(|key| same(&key, given_key));
+    match (is_allowed, is_keyed && is_same_origin(headers)) {
+        (true, true) => Ok(()),
+        (false, _) => Err(Problem(StatusCode::UNAUTHORIZED, "sign in on the status page first".into())),
+        (true, false) => Err(Problem(
+            StatusCode::FORBIDDEN,
+            "this form is not from the seller's page; open that again".into(),
+        )),
+    }
+}
+
+/// A browser says where a request comes from in one of two ways. A proxy may rewrite `Host`, so the first counts most.
+fn is_same_origin(headers: &HeaderMap) -> bool {
+    let header = |name| headers.get(name).map(|it| it.to_str().unwrap_or_default());
+    match (header("sec-fetch-site"), header("origin")) {
+        (Some(site), _) => site == "same-origin",
+        (None, Some(origin)) => {
+            let host = origin.split_once("://").map(|(_, host)| host);
+            host.is_some() && [header("host"), header("x-forwarded-host")].contains(&host)
+        }
+        (None, None) => true,
+    }
+}
+
+fn is_signed_in(daemon: &Daemon, headers: &HeaderMap, token: &SecretString) -> bool {
+    has_cookie(headers, token) || (daemon.options.trusts_loopback && is_addressed_to_loopback(headers))
 }
 
 #[derive(Deserialize)]
@@ -61,7 +110,7 @@ pub(super) async fn sign_in(
             let cookie = format!("{COOKIE_NAME}={}; Path=/; HttpOnly; SameSite=Strict{secure}", pass(&token));
             ([(SET_COOKIE, cookie)], Redirect::to("./")).into_response()
         }
-        _ => page::sign_in_form(true),
+        _ => page::sign_in_form("", true),
     })
 }
 

@@ -1,8 +1,12 @@
 //! The HTTP API. `openapi.json` describes it.
 
 mod access;
+mod description;
+mod lifecycle;
 mod orders;
 mod page;
+mod questions;
+mod seller_page;
 mod sellers;
 mod webhooks;
 
@@ -13,16 +17,16 @@ use axum::body::to_bytes;
 use axum::extract::{FromRequestParts, Query, State};
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use axum::http::request::Parts;
-use axum::http::{StatusCode, Uri};
+use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
+use axum::routing::{delete, get, post};
 use axum::{Json, Router};
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use super::Daemon;
-use crate::source::DatabaseError;
+use crate::source::{DatabaseError, Syntax};
 use crate::state;
 
 /// Readiness waits this long for a first result. A sweep of many sellers takes hours, and is not waited for.
@@ -35,21 +39,25 @@ pub(super) fn router(daemon: Arc<Daemon>) -> Router {
         .route("/", get(page::status))
         .route("/v1/sellers", get(sellers::list))
         .route("/v1/sellers/{id}", get(sellers::show))
-        .route("/v1/sellers/{id}/ids", get(sellers::ids))
+        .route("/v1/sellers/{id}/ids", get(questions::ids))
+        .route("/v1/sellers/{id}/readiness", get(questions::readiness))
+        .route("/sellers/{id}", get(seller_page::show))
         .route_layer(from_fn_with_state(daemon.clone(), access::to_read));
     let acting = Router::new()
         .route("/v1/sellers/{id}/sync", post(sellers::sync))
         .route("/v1/sellers/{id}/approve", post(sellers::approve))
+        .route("/v1/sellers/{id}/plan", post(questions::plan))
+        .route("/v1/sellers/{id}/rebind", post(lifecycle::rebind))
+        .route("/v1/sellers/{id}", delete(lifecycle::forget))
         .route("/v1/sellers/{id}/orders", post(orders::place))
         .route_layer(from_fn_with_state(daemon.clone(), access::to_act));
     Router::new()
         .route("/healthz", get(async || "ok\n"))
         .route("/readyz", get(readiness))
         .route("/metrics", get(metrics))
-        .route(
-            "/openapi.json",
-            get(async || ([(CONTENT_TYPE, "application/json")], include_str!("openapi.json"))),
-        )
+        .route("/openapi.json", get(async || Json(description::document())))
+        .route("/catalog.schema.json", get(async || Json(crate::source::catalog_schema())))
+        .route("/sellers/{id}/approve", post(seller_page::approve))
         .route("/sign-in", post(access::sign_in))
         .route("/webhooks/{provider}/{seller}/{environment}", post(webhooks::receive))
         .merge(reading)
@@ -73,6 +81,15 @@ async fn as_json(response: Response) -> Response {
     };
     [CONTENT_TYPE, CONTENT_LENGTH].into_iter().for_each(|name| drop(head.headers.remove(name)));
     (head.headers, Problem(head.status, message)).into_response()
+}
+
+/// Of a body. JSON, unless it is said to be otherwise.
+fn syntax_of(headers: &HeaderMap) -> Syntax {
+    match headers.get(CONTENT_TYPE).and_then(|it| it.to_str().ok()).map(str::to_lowercase) {
+        Some(media) if media.contains("yaml") || media.contains("yml") => Syntax::Yaml,
+        Some(media) if media.contains("toml") => Syntax::Toml,
+        _ => Syntax::Json,
+    }
 }
 
 /// A query string in which a blank value counts as absent, as forms send them.

@@ -2,14 +2,13 @@
 
 use axum::Json;
 use axum::extract::{Path, State};
-use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 
 use super::{Daemon, Parameters, Problem, Shared};
 use crate::billing::{self, Answer, Desk, Error, Instructions, Order};
 use crate::provider::Failure;
-use crate::source::{self, Syntax};
+use crate::source;
 use crate::sync::api_key;
 
 pub(super) async fn place(
@@ -19,11 +18,7 @@ pub(super) async fn place(
     headers: HeaderMap,
     body: String,
 ) -> Result<Response, Problem> {
-    let syntax = match headers.get(CONTENT_TYPE).and_then(|it| it.to_str().ok()) {
-        Some(media) if media.contains("yaml") => Syntax::Yaml,
-        Some(media) if media.contains("toml") => Syntax::Toml,
-        _ => Syntax::Json,
-    };
+    let syntax = super::syntax_of(&headers);
     let options = daemon.engine.roster.file_options(std::slice::from_ref(&id));
     let (order, instructions) =
         billing::order_in_request(syntax, body, query, &options).map_err(Error::from)?;

@@ -1,4 +1,4 @@
-//! The read-only status page.
+//! The status page: every seller, problems first.
 
 use askama::Template;
 use axum::extract::State;
@@ -12,9 +12,10 @@ use crate::catalog::{PerEnvironment, ProviderName, Selection};
 use crate::plan::Standing;
 use crate::report::html::{Badge, Change, Details, STYLE, render};
 use crate::report::{describe_standing, gist};
-use crate::state::{HistoryEntry, HistoryQuery, LastPass};
+use crate::state::{ExpiringKey, HistoryEntry, HistoryQuery, LastPass};
 
 const SELLERS_A_PAGE: usize = 25;
+const KEYS_NAMED: usize = 10;
 const HISTORY_ENTRIES: u32 = 20;
 
 #[derive(Template)]
@@ -24,6 +25,7 @@ struct Status {
     search: Search,
     listing: Listing,
     rows: Vec<Row>,
+    expiring: Vec<ExpiringKey>,
     history: Vec<HistoryEntry>,
 }
 
@@ -45,6 +47,8 @@ enum Side {
 #[derive(Template)]
 #[template(config = "src/askama.toml", path = "daemon/routes/sign_in.html")]
 struct SignIn {
+    /// The way from the page that was asked for to the top.
+    root: &'static str,
     was_wrong: bool,
 }
 
@@ -81,14 +85,24 @@ pub(super) async fn status(
                 .await?
         }
     };
-    Ok(html(StatusCode::OK, Status { dry_run: daemon.duties.dry_run, search, listing, rows, history }))
+    Ok(html(
+        StatusCode::OK,
+        Status {
+            dry_run: daemon.duties.dry_run,
+            search,
+            listing,
+            rows,
+            expiring: daemon.expiring_keys().await?,
+            history,
+        },
+    ))
 }
 
-pub(super) fn sign_in_form(was_wrong: bool) -> Response {
-    html(StatusCode::UNAUTHORIZED, SignIn { was_wrong })
+pub(super) fn sign_in_form(root: &'static str, was_wrong: bool) -> Response {
+    html(StatusCode::UNAUTHORIZED, SignIn { root, was_wrong })
 }
 
-fn html(status: StatusCode, page: impl Template) -> Response {
+pub(super) fn html(status: StatusCode, page: impl Template) -> Response {
     let policy = "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; frame-ancestors 'none'";
     (status, [(CONTENT_SECURITY_POLICY, policy), (CACHE_CONTROL, "no-store")], Html(render(page)))
         .into_response()

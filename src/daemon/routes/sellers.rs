@@ -1,4 +1,4 @@
-//! `/v1/sellers`: status, ids, sync and approve.
+//! `/v1/sellers`: status, sync and approve.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -17,11 +17,11 @@ use tokio::time::timeout;
 use super::{Daemon, Parameters, Problem, Shared};
 use crate::catalog::{Environment, ProviderName, Scope, Selection, Target};
 use crate::daemon::work::{Reason, Work};
-use crate::plan::{Digest, IdEntry, Standing};
+use crate::plan::{Approval, Digest, Standing, Via};
 use crate::sync::{Outcome, Seller, recorded_ids};
 
 /// After this a waiting caller is told that its sync is still queued.
-const LONGEST_WAIT: Duration = Duration::from_secs(120);
+pub(super) const LONGEST_WAIT: Duration = Duration::from_secs(120);
 const LONGEST_READ: Duration = Duration::from_secs(15);
 
 #[derive(Deserialize)]
@@ -71,7 +71,7 @@ impl Daemon {
             let targets: Vec<_> = targets
                 .map(|target| TargetRow { status: standings.get(&target).copied().flatten(), target })
                 .collect();
-            Row { id: seller.id.clone(), status: targets.iter().filter_map(|it| it.status).min(), targets }
+            Row { id: seller.id.clone(), status: overall(targets.iter().map(|it| it.status)), targets }
         });
         let mut rows: Vec<_> = rows.collect();
         let count = |standing| {
@@ -90,16 +90,12 @@ impl Daemon {
         Ok(Listing { version: 1, sellers, total, page, pages, counts })
     }
 
-    async fn ids(&self, selection: &Selection) -> Result<Vec<IdEntry>, Problem> {
-        Ok(recorded_ids(&self.engine.state, &self.engine.providers.options, selection).await?)
-    }
-
     /// Another replica may have synced a seller that this one has not come across yet.
-    async fn selection_of(&self, id: &str, scope: Scope) -> Result<Selection, Problem> {
-        if self.sources.get(id).is_none() {
-            self.read_afresh(id, None).await?;
+    pub(super) async fn seller(&self, id: &str) -> Result<Arc<Seller>, Problem> {
+        match self.sources.get(id) {
+            Some(seller) => Ok(seller),
+            None => self.read_afresh(id, None).await,
         }
-        Ok(Selection { sellers: vec![id.into()], scope })
     }
 
     pub(super) async fn read_afresh(&self, id: &str, work: Option<Work>) -> Result<Arc<Seller>, Problem> {
@@ -113,7 +109,7 @@ impl Daemon {
     async fn sync_now(
         &self,
         id: &str,
-        approvals: Vec<Digest>,
+        approvals: Vec<Approval>,
         wait: bool,
     ) -> Result<Option<Arc<Vec<Outcome>>>, Problem> {
         let (waiter, outcomes) = oneshot::channel();
@@ -134,12 +130,28 @@ impl Daemon {
         }
     }
 
+    pub(super) async fn approve(
+        &self,
+        id: &str,
+        approval: Approval,
+    ) -> Result<Option<Arc<Vec<Outcome>>>, Problem> {
+        self.require_ours_to_change(id)?;
+        let outcomes = self.sync_now(id, vec![approval.clone()], true).await?;
+        let settles = |it: &Outcome| it.approved_by.as_ref() == Some(&approval.digest);
+        if outcomes.as_ref().is_some_and(|outcomes| !outcomes.iter().any(settles)) {
+            let message = "no account of this seller has changes with that digest now, or it is failing; review them again";
+            return Err(Problem(StatusCode::CONFLICT, message.into()));
+        }
+        Ok(outcomes)
+    }
+
     async fn reply(&self, id: &str, outcomes: Option<&Vec<Outcome>>) -> Result<Response, Problem> {
         let Some(outcomes) = outcomes else {
             return Ok((StatusCode::ACCEPTED, Json(json!({ "version": 1, "queued": true }))).into_response());
         };
         let targets: Vec<_> = outcomes.iter().map(|outcome| &outcome.summary).collect();
-        let ids = self.ids(&Selection::seller(id)).await?;
+        let ids =
+            recorded_ids(&self.engine.state, &self.engine.providers.options, &Selection::seller(id)).await?;
         Ok(Json(json!({ "version": 1, "targets": targets, "ids": ids })).into_response())
     }
 }
@@ -155,12 +167,14 @@ pub(super) async fn show(
     State(daemon): Shared,
     Path(id): Path<String>,
 ) -> Result<impl IntoResponse, Problem> {
-    let mut targets =
-        daemon.engine.state.last_passes(&daemon.selection_of(&id, Scope::default()).await?).await?;
-    // An account whose key was removed is no longer the seller's.
-    let seller = daemon.sources.get(&id).ok_or_else(|| Problem::no_seller(&id))?;
-    targets.retain(|it| seller.access(it.summary.provider, it.summary.environment).is_some());
-    let status = targets.iter().map(|pass| pass.summary.status).min();
+    let seller = daemon.seller(&id).await?;
+    let mut passes = Vec::new();
+    for access in &seller.accounts {
+        let last = daemon.engine.state.last_pass(&seller.target(access)).await?;
+        passes.extend((last.is_some() || daemon.serves(&seller.target(access))).then_some(last));
+    }
+    let status = overall(passes.iter().map(|pass| Some(pass.as_ref()?.summary.status)));
+    let targets: Vec<_> = passes.into_iter().flatten().collect();
     Ok(Json(json!({ "version": 1, "id": id, "status": status, "targets": targets })))
 }
 
@@ -170,14 +184,16 @@ pub(super) struct Narrowing {
     environment: Option<Environment>,
 }
 
-pub(super) async fn ids(
-    State(daemon): Shared,
-    Path(id): Path<String>,
-    Parameters(only): Parameters<Narrowing>,
-) -> Result<Json<Vec<IdEntry>>, Problem> {
-    let selection =
-        daemon.selection_of(&id, Scope { provider: only.provider, environment: only.environment }).await?;
-    Ok(Json(daemon.ids(&selection).await?))
+impl Narrowing {
+    pub fn scope(&self) -> Scope {
+        Scope { provider: self.provider, environment: self.environment }
+    }
+}
+
+/// The worst of its accounts'. A seller is not in sync while one of them has yet to be checked.
+fn overall(statuses: impl Iterator<Item = Option<Standing>> + Clone) -> Option<Standing> {
+    let at_best = if statuses.clone().any(|it| it.is_none()) { Standing::Drifted } else { Standing::InSync };
+    Some(statuses.flatten().min()?.min(at_best))
 }
 
 #[derive(Deserialize)]
@@ -195,7 +211,7 @@ pub(super) async fn sync(
 }
 
 #[derive(Deserialize)]
-struct Approval {
+struct Approved {
     digest: Digest,
 }
 
@@ -204,18 +220,8 @@ pub(super) async fn approve(
     Path(id): Path<String>,
     body: Bytes,
 ) -> Result<Response, Problem> {
-    let Approval { digest } = serde_json::from_slice(&body).map_err(|error| {
+    let Approved { digest } = serde_json::from_slice(&body).map_err(|error| {
         Problem(StatusCode::BAD_REQUEST, format!("the body must be {{\"digest\": \"…\"}}: {error}"))
     })?;
-    if daemon.duties.dry_run {
-        return Err(Problem(StatusCode::CONFLICT, "this daemon is a dry run, and applies nothing".into()));
-    }
-    let outcomes = daemon.sync_now(&id, vec![digest.clone()], true).await?;
-    let settles = |it: &Outcome| it.approved_by.as_ref() == Some(&digest);
-    if outcomes.as_ref().is_some_and(|outcomes| !outcomes.iter().any(settles)) {
-        let message =
-            "no account of this seller has changes with that digest now, or it is failing; review them again";
-        return Err(Problem(StatusCode::CONFLICT, message.into()));
-    }
-    daemon.reply(&id, outcomes.as_deref()).await
+    daemon.reply(&id, daemon.approve(&id, Approval { digest, via: Via::Api }).await?.as_deref()).await
 }

@@ -77,6 +77,7 @@ pub struct Dialect {
 pub struct Explained {
     pub verdict: Verdict,
     pub code: Option<String>,
+    pub field: Option<String>,
     pub message: String,
 }
 
@@ -208,7 +209,7 @@ impl Session {
     pub async fn send<T: DeserializeOwned>(&self, request: Request) -> Result<T, Error> {
         let (mut setbacks, mut throttles, mut maybe_stored) = (0, 0, request.is_resent);
         loop {
-            let Explained { verdict, code, message } = match self.attempt(&request).await {
+            let Explained { verdict, code, field, message } = match self.attempt(&request).await {
                 Ok(value) => return Ok(value),
                 Err(explained) => explained,
             };
@@ -233,7 +234,8 @@ impl Session {
             let Some(tried) = tried.filter(|&tried| tried < self.timing.attempts) else {
                 // A later refusal says nothing about an earlier attempt that may have gone through.
                 let failure = if maybe_stored && request.is_post() { Failure::Unknown } else { failure };
-                return Err(Error { failure, message, code: code.map(|code| self.scrub(&code)) });
+                let [code, field] = [code, field].map(|it| Some(self.scrub(&it?)));
+                return Err(Error { failure, message, code, field });
             };
             tracing::debug!(tried, "retrying {message}");
             self.back_off(tried, wait).await;
@@ -275,7 +277,7 @@ impl Session {
     }
 
     async fn attempt<T: DeserializeOwned>(&self, request: &Request) -> Result<T, Explained> {
-        let failed = |verdict, message: String| Explained { verdict, code: None, message };
+        let failed = |verdict, message: String| Explained { verdict, code: None, field: None, message };
         let unsent =
             |error: Error| failed(Verdict::Final(error.failure), format!("not sent: {}", error.message));
         let (slot, deadline) = self.clear(request).await.map_err(unsent)?;
@@ -306,7 +308,12 @@ impl Session {
 
         match explained {
             Some(explained) => Err(explained),
-            None => serde_json::from_slice(&reply.body).map_err(|error| {
+            None => serde_json::from_slice(if reply.status == StatusCode::NO_CONTENT {
+                b"null"
+            } else {
+                &reply.body
+            })
+            .map_err(|error| {
                 failed(Verdict::Broken, format!("cannot read the {} reply: {error}", reply.status))
             }),
         }
@@ -361,7 +368,7 @@ impl Session {
         } else {
             (Verdict::Broken, format!("the connection to {host} broke: {cause}"))
         };
-        Explained { verdict, code: None, message }
+        Explained { verdict, code: None, field: None, message }
     }
 
     /// Makes text from a reply fit to show and store.
@@ -386,8 +393,8 @@ impl Reply {
         Some(self.headers.get(name)?.to_str().ok()?.trim())
     }
 
-    /// The verdict where the provider's own error code adds nothing.
-    pub fn verdict_by_status(&self) -> Verdict {
+    /// The verdict where the provider's own error code adds nothing, or where the reply has none.
+    pub fn verdict_by_status(&self, is_from_the_api: bool) -> Verdict {
         match self.status.as_u16() {
             // Redirects are not followed, since the key would go along.
             300..400 => Verdict::Final(Failure::Disabled),
@@ -395,7 +402,9 @@ impl Reply {
             403 => Verdict::Final(Failure::Forbidden),
             404 => Verdict::Final(Failure::NotFound),
             408 => Verdict::Broken,
-            400..500 => Verdict::Final(Failure::Refused),
+            400..500 if is_from_the_api => Verdict::Final(Failure::Refused),
+            // A proxy gives these before it passes a request on. It may give any other afterwards.
+            400 | 405 | 406 | 411 | 413..=415 | 431 => Verdict::Final(Failure::Refused),
             _ => Verdict::Broken,
         }
     }

@@ -51,13 +51,43 @@ pub(super) fn explain(reply: &Reply) -> Explained {
         (540, _) => Verdict::Final(Failure::Disabled),
         (409, "concurrent_modification") => Verdict::Busy(None),
         // The `detail` of a conflict names the object that holds the code or name.
-        (409, code) if !code.starts_with("subscription_") => {
+        (409, code) if body.is_some() && !code.starts_with("subscription_") => {
             Verdict::Final(Failure::Taken { holder: super::id_in(detail).map(RemoteId::from) })
         }
-        _ => reply.verdict_by_status(),
+        _ => reply.verdict_by_status(body.is_some()),
     };
     let message = body.as_ref().map_or_else(|| reply.describe_status(), |body| describe(reply, body));
-    Explained { verdict, code: body.map(|body| body.error.code), message }
+    let field = body.as_ref().and_then(|body| field_of(&body.error)).map(Into::into);
+    Explained { verdict, field, code: body.map(|body| body.error.code), message }
+}
+
+/// The catalog's field that a refusal is about.
+fn field_of(problem: &Problem) -> Option<&str> {
+    let named = problem.errors.iter().flatten().find_map(|it| it.field.as_deref()?.split(['.', '[']).next());
+    Some(match named.unwrap_or(&problem.code) {
+        "product_id" => "product",
+        "discount_group_id" => "discount_group",
+        "product_tax_category_not_approved" => "tax_category",
+        "discount_code_conflict" => "code",
+        "discount_group_name_conflict" => "name",
+        "discount_usage_limit_less_than_times_used" => "usage_limit",
+        "price_duplicate_currency_override_for_country" => "unit_price_overrides",
+        code if code.starts_with("discount_restricted_") => "restrict_to",
+        code if code.starts_with("price_billing_cycle_") => "billing_cycle",
+        code if code.starts_with("price_trial_period_") || code.starts_with("trial_") => "trial_period",
+        _ => named?,
+    })
+}
+
+/// The usual advice on `forbidden` is about syncing, and this request needs another permission.
+pub(super) fn needing(permission: &str, error: Error) -> Error {
+    match error.code.as_deref() {
+        Some("forbidden") => Error {
+            message: format!("the API key lacks {permission}; add that in Paddle's dashboard"),
+            ..error
+        },
+        _ => error,
+    }
 }
 
 /// An expired key gets either code.
@@ -130,6 +160,9 @@ fn advice(code: &str) -> Option<&'static str> {
         }
         "price_allowance_not_allowed_for_one_off_price" | "price_allowance_not_allowed_for_trial_price" => {
             "A price with allowances must recur and have no trial: remove them in Paddle, or add another price"
+        }
+        "notification_maximum_active_settings_reached" => {
+            "The account has ten active destinations: switch one off"
         }
         "too_many_requests" => {
             "Something else at this IP address uses the limit too: lower paddle.requests_per_minute"

@@ -11,7 +11,7 @@ use crate::catalog::Kind;
 use crate::provider::http::Request;
 use crate::provider::{Delivery, Error, Event, Events, Failure, signature};
 
-const TYPES: &str = "product.created,product.updated,product.imported,price.created,price.updated,price.imported,\
+pub(super) const TYPES: &str = "product.created,product.updated,product.imported,price.created,price.updated,price.imported,\
                      discount.created,discount.updated,discount.imported,discount_group.created,discount_group.updated";
 
 #[derive(Deserialize)]

@@ -1,6 +1,7 @@
 //! Paddle Billing, API version 1.
 
 mod body;
+mod destinations;
 mod entity;
 mod errors;
 mod events;
@@ -8,13 +9,17 @@ mod fit;
 mod import;
 mod lists;
 mod naming;
+mod readiness;
 mod requirements;
+mod subscriptions;
 mod wire;
 
+use std::collections::HashSet;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use async_trait::async_trait;
+use chrono::{DateTime, Utc};
 use reqwest::Method;
 use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue};
 use secrecy::SecretString;
@@ -24,13 +29,17 @@ use url::Url;
 
 pub use body::encode;
 pub use fit::{Translation, price_fields, product_fields};
+pub(super) use readiness::key_id;
 pub use requirements::Documented;
 pub use wire::Page;
 
 use super::error::optional;
 use super::http::{Dialect, Limits, Request, Session};
 use super::key::plain_key;
-use super::{Account, Depth, Error, Events, Failure, Finding, Provider, Scope, Snapshot, Write};
+use super::{
+    Account, Depth, Destinations, Error, Events, Failure, Finding, Provider, Readiness, Scope, Snapshot,
+    Subscriptions, Write,
+};
 use crate::catalog::{Environment, Kind, Status};
 use crate::plan::{Desired, Field, FieldChange, Ids, Remote, RemoteId};
 
@@ -43,6 +52,8 @@ pub struct Options {
 
 pub struct Paddle {
     pub(super) session: Session,
+    /// A legacy key has none.
+    pub(super) key_id: Option<String>,
     pub(super) environment: Environment,
     pub(super) owner: String,
     pub(super) is_partner: bool,
@@ -121,6 +132,29 @@ impl Paddle {
     /// Sends a request, and takes the reply out of its envelope.
     pub async fn call<T: DeserializeOwned>(&self, request: Request) -> Result<T, Error> {
         Ok(self.session.send::<wire::Envelope<T>>(request).await?.data)
+    }
+
+    /// Every row of a short list, whose rows are told apart by `id`.
+    async fn all<T: DeserializeOwned>(
+        &self,
+        request: Request,
+        id: fn(&T) -> Option<&str>,
+    ) -> Result<Vec<T>, Error> {
+        let (request, mut rows, mut cursors) = (request.query("per_page", "200"), Vec::new(), HashSet::new());
+        let mut next = request.clone();
+        loop {
+            let page: Page<T> = self.session.send(next).await?;
+            let (has_more, cursor) =
+                (page.has_more(), page.cursor().or_else(|| id(page.data.last()?).map(Into::into)));
+            rows.extend(page.data);
+            match cursor.filter(|cursor| cursors.insert(cursor.clone())) {
+                _ if !has_more => return Ok(rows),
+                Some(cursor) => next = request.clone().query("after", &cursor),
+                None => {
+                    return Err(Error::new(Failure::Unknown, "a list promises more, but does not move on"));
+                }
+            }
+        }
     }
 
     async fn entity(&self, kind: Kind, request: Request) -> Result<Remote, Error> {
@@ -245,6 +279,26 @@ impl Provider for Paddle {
             false => "no partner_id; new objects are marked in custom_data".into(),
         }));
         findings
+    }
+
+    async fn readiness(&self) -> Readiness {
+        self.check_readiness().await
+    }
+
+    fn tells_key_expiry(&self) -> bool {
+        self.key_id.is_some()
+    }
+
+    async fn key_expiry(&self) -> Result<Option<DateTime<Utc>>, Error> {
+        self.read_key_expiry().await
+    }
+
+    fn subscriptions(&self) -> Option<&dyn Subscriptions> {
+        Some(self)
+    }
+
+    fn destinations(&self) -> Option<&dyn Destinations> {
+        Some(self)
     }
 
     fn session(&self) -> &Session {

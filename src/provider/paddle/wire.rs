@@ -29,11 +29,17 @@ struct PageMeta {
 struct Pagination {
     has_more: bool,
     next: Option<String>,
+    estimated_total: Option<Json>,
 }
 
 impl<T> Page<T> {
     pub fn has_more(&self) -> bool {
         self.meta.pagination.has_more
+    }
+
+    /// `None` if Paddle has not counted.
+    pub(super) fn total(&self) -> Option<u64> {
+        self.meta.pagination.estimated_total.as_ref()?.as_u64()
     }
 
     /// Only the cursor is taken from `next`, so that the key never follows a URL to another host.

@@ -6,8 +6,9 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use serde::Deserialize;
 
-use crate::provider::Failure;
+use crate::plan::{Field, FieldChange};
 use crate::provider::http::{Explained, Reply, Verdict, retry_after};
+use crate::provider::{Error, Failure, Write};
 
 /// For a 429 that gives no time. The window slides, so room comes back little by little.
 const BLIND_PAUSE: Duration = Duration::from_secs(10);
@@ -74,11 +75,45 @@ pub(super) fn explain(reply: &Reply) -> Explained {
         }
         (422, Some(_)) => Verdict::OfKey(Failure::Refused),
         (500.., _) if is_replay => Verdict::OfKey(Failure::Undecided { payment: None }),
-        _ => reply.verdict_by_status(),
+        _ => reply.verdict_by_status(problem.is_some()),
     };
     let message =
         problem.as_ref().map_or_else(|| reply.describe_status(), |problem| describe(reply, problem));
-    Explained { verdict, code: problem.map(|problem| problem.code), message }
+    let field = problem
+        .iter()
+        .flat_map(|it| it.params.iter().flatten())
+        .find_map(|it| field_of(it.param.as_deref()?));
+    Explained { verdict, field: field.map(Into::into), code: problem.map(|problem| problem.code), message }
+}
+
+/// How a site refuses a coupon for one-time charges is not documented, and nobody need have asked for one.
+pub(super) fn of_create(error: Error, write: &Write) -> Error {
+    let is_sent = |it: &FieldChange| it.field == Field::AppliesToNonPlanCharges && it.to == Some(true.into());
+    match write.changes.iter().any(is_sent)
+        && error.field.is_none()
+        && !error.message.contains(ONE_TIME_CHARGES)
+    {
+        true => Error {
+            message: format!("{error}. If this is about one-time charges, {ONE_TIME_CHARGES}"),
+            ..error
+        },
+        false => error,
+    }
+}
+
+/// The catalog's field, where a parameter stands for one outside the block.
+fn field_of(param: &str) -> Option<&'static str> {
+    Some(match param.split(['.', '[']).next()? {
+        "name" => "name",
+        "description" => "description",
+        "interval_unit" | "interval_length" => "billing_cycle",
+        "trial_unit" | "trial_length" => "trial_period",
+        "discount_percent" => "amount",
+        "max_redemptions" => "usage_limit",
+        "redeem_by_date" => "expires_at",
+        "plan_codes" | "item_codes" => "restrict_to",
+        _ => return None,
+    })
 }
 
 pub(super) fn exhausted(reply: &Reply) -> Option<Duration> {

@@ -179,7 +179,7 @@ impl Provider for Recurly {
                     Some(holder) => {
                         Error { failure: Failure::Taken { holder: Some(holder.id.clone()) }, ..error }
                     }
-                    None => error,
+                    None => errors::of_create(error, write),
                 })
             }
             created => created,

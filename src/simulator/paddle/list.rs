@@ -203,7 +203,9 @@ impl<'a> Call<'a> {
     pub(super) fn page(&self, collection: &str, query: &Query, render: impl Fn(&Row) -> String) -> Reply {
         let page = self.seller.store.page(collection, query);
         let cursor = page.rows.last().map(|row| row.id.as_str()).or(query.after).unwrap_or_default();
-        let total = page.total.filter(|_| self.request.header("skip-count") != Some("true"));
+        let total = page
+            .total
+            .filter(|_| self.request.header("skip-count") != Some("true") && !self.has(Switch::NoTotals));
         let mut meta = meta();
         meta["pagination"] = json!({
             "per_page": query.limit,
@@ -217,7 +219,7 @@ impl<'a> Call<'a> {
 }
 
 /// Exact for the catalog's events, and loose for those of other entities.
-fn is_event_type(name: &str) -> bool {
+pub fn is_event_type(name: &str) -> bool {
     const OTHERS: &str = "address adjustment api_key api_key_exposure business client_token customer \
         payment_method payout report subscription transaction";
     match name.split_once('.') {

@@ -2,18 +2,22 @@
 
 mod billing;
 mod catalog;
+mod destinations;
 mod fields;
 mod limiter;
 mod list;
 mod normalise;
+mod readiness;
 mod reference;
 mod rules;
 mod seller;
+mod webhooks;
 
 use serde_json::{Value, json};
 use uuid::Uuid;
 
 pub use limiter::Limiter;
+pub use readiness::give_troubles;
 pub use seller::Seller;
 
 use super::accounts::{Access, Directory};
@@ -109,6 +113,12 @@ impl Call<'_> {
             ("GET", _, ["transactions", id]) => self.get_transaction(id),
             ("POST", _, ["transactions"]) => self.create_transaction(),
             ("POST", _, ["transactions", "preview"]) => self.preview_transaction(),
+            ("GET", _, ["verifications"]) => self.list_verifications(),
+            ("GET", _, ["checkout-domains"]) => self.list_domains(),
+            ("GET", _, ["settings", "checkout-url"]) => self.get_payment_link(),
+            ("GET", _, ["api-keys", id]) => self.get_key(id),
+            (method, _, ["notification-settings", id @ ..]) => self.destinations(method, id),
+            ("GET", _, ["subscriptions"]) => self.list_subscriptions(),
             ("GET", _, ["subscriptions", id]) => self.get_subscription(id),
             ("POST", _, ["subscriptions", id, "charge"]) => self.charge(id),
             ("POST", _, ["subscriptions", id, "charge", "preview"]) => self.preview_charge(id),

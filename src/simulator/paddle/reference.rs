@@ -4,7 +4,8 @@ pub const TAX_CATEGORIES: &str = "standard saas digital-goods ebooks implementat
     professional-services software-programming-services training-services website-hosting";
 
 pub const PERMISSIONS: &str = "product.read product.write price.read price.write discount.read discount.write \
-    notification.read transaction.read transaction.write subscription.read subscription.write";
+    notification.read transaction.read transaction.write subscription.read subscription.write \
+    notification_setting.read notification_setting.write verification.read checkout_domain.read checkout_settings.read";
 
 /// The countries a price override may name.
 pub const COUNTRIES: &str = "\

@@ -1,10 +1,13 @@
 //! One Paddle account: its settings, its entities and its events.
 
+use std::collections::BTreeMap;
+
 use chrono::{SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::fields::Kind;
+use super::webhooks;
 use crate::simulator::accounts::{Account, fingerprint};
 use crate::simulator::config::Config;
 use crate::simulator::shape::{fill, given, merged, take, text};
@@ -29,6 +32,10 @@ pub struct Settings {
     pub checkout_url: Option<String>,
     /// Charged wherever the customer's location is known. 2000 is 20%.
     pub tax_basis_points: u16,
+    /// The status of its onboarding. None is an account that has no verification.
+    pub verification: Option<String>,
+    /// The status of each checkout domain.
+    pub domains: BTreeMap<String, String>,
     /// Whether the account has early access to them.
     pub cardless_trials: bool,
     /// Whether the payment of every immediate charge fails.
@@ -44,8 +51,16 @@ pub enum Environment {
 
 impl Account for Seller {
     type Settings = Settings;
-    const COLLECTIONS: &[&str] =
-        &["products", "prices", "discounts", "discount-groups", "events", "transactions", "subscriptions"];
+    const COLLECTIONS: &[&str] = &[
+        "products",
+        "prices",
+        "discounts",
+        "discount-groups",
+        "events",
+        "transactions",
+        "subscriptions",
+        "notification-settings",
+    ];
 
     fn open(key: &str) -> Self {
         let settings = Settings {
@@ -59,6 +74,8 @@ impl Account for Seller {
             tax_categories: None,
             checkout_url: Some("https://checkout.example/pay".to_owned()),
             tax_basis_points: 2000,
+            verification: Some("completed".into()),
+            domains: [("checkout.example".into(), "approved".into())].into(),
             cardless_trials: false,
             declines_charges: false,
         };
@@ -80,6 +97,7 @@ impl Account for Seller {
         let object = match collection {
             "events" => merged(json!({"event_id": new_id("evt"), "occurred_at": now()}), &object),
             "transactions" => merged(json!({"id": new_id("txn"), "created_at": now()}), &object),
+            "notification-settings" => merged(webhooks::new_destination(new_id("ntfset")), &object),
             _ => merged(json!({"id": new_id("sub")}), &object),
         };
         self.store.put(collection, &object, config.list_lag.0);
@@ -121,6 +139,11 @@ impl Seller {
         let overtakes = config.has(Switch::LateEvents) && self.events.is_multiple_of(2);
         let mut event = json!({"event_id": new_id("evt"), "event_type": event_type, "occurred_at": now()});
         event["data"] = data;
+        webhooks::deliver(
+            self.store.all("notification-settings").map(|row| row.value()),
+            &event,
+            new_id("ntf"),
+        );
         self.store.put("events", &event, config.event_lag.0 * u32::from(!overtakes));
     }
 }

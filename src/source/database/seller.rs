@@ -96,10 +96,10 @@ impl SellerRows {
 
     pub fn catalog(&self, options: &FileOptions, audience: Audience) -> Result<Loaded, Problems> {
         let report = Report::default();
-        if let [first, second, ..] = self.listed_in[..] {
+        if let [_, second, ..] = self.listed_in[..] {
             let (query, column) = (QueryName::Sellers.as_str(), Some("id".into()));
             let place = Place::Query { query, row: Some(second), external_id: None, column };
-            let message = format!("duplicate seller `{}`; it is also in row {first}", self.id);
+            let message = format!("duplicate seller `{}`; an earlier row has the same id", self.id);
             report.add(Problem::new(Severity::Error, place, message));
         }
         for (severity, message) in self.columns.iter().flat_map(|columns| &columns.problems) {

@@ -48,7 +48,7 @@ fn is_archived(fields: &Fields) -> bool {
 impl<'a> Head<'a> {
     pub fn read(kind: Kind, node: Node<'a>) -> Option<Self> {
         let (entry, content) = specs(kind);
-        let fields = node.fields(entry)?;
+        let fields = node.as_object(kind).fields(entry)?;
         let id = fields.require("external_id").filter(|id| id.external_id().is_some());
         let scope = fields.get("only").map(scope).unwrap_or_default();
         let overlays = per_environment(fields.get("environments"), |node| node.fields(content).map(|_| node));

@@ -1,5 +1,6 @@
 //! A map, checked against the fields that its kind of object has.
 
+use crate::source::problem::Code;
 use crate::source::spec::Object;
 use crate::source::suggest::{closest, did_you_mean};
 use crate::source::syntax::{describe_odd_space, is_odd_space};
@@ -38,7 +39,10 @@ impl<'a> Node<'a> {
                 let advice = odd_space
                     .or(advice(object, name).map(String::from))
                     .unwrap_or_else(|| did_you_mean(name, names()));
-                key.error(format_args!("unknown field `{name}` in this {}; {advice}", object.name));
+                key.error_of(
+                    Code::UnknownField,
+                    format_args!("unknown field `{name}` in this {}; {advice}", object.name),
+                );
             }
         }
         Some(Fields { node: self, object, overlay: None })
@@ -95,10 +99,15 @@ impl<'a> Fields<'a> {
             self.object.field(key.raw()).is_none() && closest(key.raw(), [name]).is_some()
         };
         match self.written(name) {
-            Some(value) if value.is_absent() => value.refuse(format_args!("`{name}` must not be empty")),
+            Some(value) if value.is_absent() => {
+                value.refuse_as(Code::MissingField, format_args!("`{name}` must not be empty"))
+            }
             Some(value) => Some(value),
             None if self.node.entries().any(misspelt) => None,
-            None => self.node.refuse(format_args!("this {} is missing `{name}`", self.object.name)),
+            None => {
+                self.node.lacks(name, format_args!("this {} is missing `{name}`", self.object.name));
+                None
+            }
         }
     }
 

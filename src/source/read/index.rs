@@ -7,6 +7,7 @@ use std::collections::hash_map::Entry;
 use super::entry::{Head, Variant};
 use crate::catalog::{self, Environment, ExternalId, Key, Kind, PerEnvironment, Scope};
 use crate::source::Report;
+use crate::source::problem::Code;
 use crate::source::suggest::closest;
 use crate::source::tree::{Node, Shape};
 
@@ -63,12 +64,15 @@ impl<'a> Index<'a> {
     pub fn declare(&mut self, head: &Head<'a>, archived: PerEnvironment<bool>) -> Option<ExternalId> {
         let node = head.id?;
         match self.declared.entry((head.kind, node.raw())) {
-            Entry::Occupied(first) => node.refuse(format_args!(
-                "duplicate {} `external_id` `{}`; it is first used at {}",
-                head.kind,
-                node.raw(),
-                first.get().node.place()
-            )),
+            Entry::Occupied(first) => node.refuse_as(
+                Code::Duplicate,
+                format_args!(
+                    "duplicate {} `external_id` `{}`; it is first used at {}",
+                    head.kind,
+                    node.raw(),
+                    first.get().node.place().within_seller()
+                ),
+            ),
             Entry::Vacant(free) => Some(
                 free.insert(Declared { node, id: node.raw().into(), scope: head.scope, archived }).id.clone(),
             ),
@@ -91,7 +95,7 @@ impl<'a> Index<'a> {
         match self.former_ids.insert((kind, id), node) {
             Some(first) => node.refuse(format_args!(
                 "`renamed_from` names `{id}`, but the {kind} at {} is renamed from it too; keep one",
-                first.place()
+                first.place().within_seller()
             )),
             None => Some(id.into()),
         }
@@ -142,11 +146,14 @@ impl<'a> Index<'a> {
                 let own = (first.kind, first.owner) == (kind, owner);
                 if !own {
                     let case = if first.node.raw() == text { "" } else { " (case does not count)" };
-                    let (label, place) = (namespace.label, first.node.place());
-                    node.error(format_args!(
-                        "duplicate {label} `{text}`{case}; {} `{}` has it at {place}",
-                        first.kind, first.owner
-                    ));
+                    let (label, place) = (namespace.label, first.node.place().within_seller());
+                    node.error_of(
+                        Code::Duplicate,
+                        format_args!(
+                            "duplicate {label} `{text}`{case}; {} `{}` has it at {place}",
+                            first.kind, first.owner
+                        ),
+                    );
                 }
                 own
             })
@@ -180,7 +187,7 @@ impl<'a> Index<'a> {
             _ => {
                 let names: Vec<&str> = kinds.iter().map(|kind| kind.as_str()).collect();
                 let (field, names, advice) = (node.field(), names.join(" or "), self.advice(kinds, id));
-                node.refuse(format_args!("`{field}` names `{id}`, but the catalog has no such {names}{advice}"))
+                node.refuse_as(Code::UnknownReference, format_args!("`{field}` names `{id}`, but the catalog has no such {names}{advice}"))
             }
         }
     }

@@ -130,3 +130,21 @@ fn doctor_names_a_missing_permission_and_a_revoked_key() {
         "wrong, expired or revoked",
     ]);
 }
+
+#[test]
+fn the_served_demo_shows_a_fleet_with_something_to_approve_and_ends_cleanly() {
+    use std::io::BufRead;
+
+    let project = Project::new("");
+    let mut demo = project.spawn("demo --serve --port 0");
+    let mut lines = std::io::BufReader::new(demo.stdout.take().unwrap()).lines();
+    let url = lines.next().unwrap().unwrap().rsplit(' ').next().unwrap().to_owned();
+    let page = |path: &str| {
+        crate::support::simulator::HTTP.get(format!("{url}{path}")).send().unwrap().text().unwrap()
+    };
+    crate::support::eventually("a change is held", || page("sellers/chartroom").contains("<button>Approve"));
+    crate::support::eventually("a key is known to expire", || page("").contains("key expires"));
+    crate::support::assert_has(&page("sellers/mapwright"), &["cannot sell"]);
+    crate::support::project::signal(&demo, "INT");
+    assert!(demo.wait().unwrap().success());
+}

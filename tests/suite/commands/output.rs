@@ -23,7 +23,7 @@ fn json_has_the_documented_shape() {
     });
     let target = json!({
         "seller": "acme", "provider": "paddle", "environment": "sandbox", "status": "drifted", "error": null, "requests": 3,
-        "digest": digest, "needs_approval": false, "changes": [change], "notes": [],
+        "digest": digest, "needs_approval": false, "changes": [change], "notes": [], "error_code": null, "problems": [],
     });
     assert_eq!(report, json!({"version": 1, "targets": [target]}));
 }

@@ -8,7 +8,7 @@ use crate::support::{CATALOG, eventually};
 
 /// Calls a route, and holds the reply against the OpenAPI document.
 #[track_caller]
-fn described(daemon: &Daemon, method: &str, path: &str, body: Value, status: u16) -> Value {
+pub fn described(daemon: &Daemon, method: &str, path: &str, body: Value, status: u16) -> Value {
     let (reply, mut document) = (daemon.call(method, path, body), daemon.get("/openapi.json").body);
     assert_eq!(reply.status, status, "{}", reply.body);
     let route = path.split('?').next().unwrap().replace("acme", "{id}").replace("nobody", "{id}");
@@ -53,16 +53,79 @@ fn a_platform_can_sync_read_and_approve() {
     project.assert_in_sync();
 }
 
-const READING: [&str; 4] = ["/", "/v1/sellers", "/v1/sellers/acme", "/v1/sellers/acme/ids"];
-const ACTING: [&str; 3] = ["/v1/sellers/acme/sync", "/v1/sellers/acme/approve", "/v1/sellers/acme/orders"];
+const FORM: &str = "application/x-www-form-urlencoded";
+
+/// Gives the cookie.
+fn sign_in(daemon: &Daemon) -> String {
+    let reply = Reply::to(
+        daemon.request("POST", "/sign-in").header("content-type", FORM).body(format!("token={TOKEN}")),
+    );
+    reply.headers["set-cookie"].to_str().unwrap().split(';').next().unwrap().into()
+}
+
+#[test]
+fn only_the_pages_own_form_approves_and_history_says_so() {
+    let mut project = Project::new(CATALOG);
+    let daemon = running(&mut project, NEVER, 2);
+    let cookie = sign_in(&daemon);
+    let form = || {
+        daemon.sync("acme");
+        let page = daemon.get("/sellers/acme").body;
+        let value = |name| {
+            page.as_str()
+                .unwrap()
+                .split(&format!("name=\"{name}\" value=\""))
+                .nth(1)
+                .unwrap()
+                .split('"')
+                .next()
+                .unwrap()
+        };
+        format!("digest={}&key={}", value("digest"), value("key"))
+    };
+    let post = |form: &str, cookie: &str, (name, value): (&str, &str)| {
+        let request = daemon.request("POST", "/sellers/acme/approve").header("content-type", FORM);
+        Reply::to(request.header("cookie", cookie).header(name, value).body(form.to_owned()))
+    };
+    project.edit_catalog("29.00", "2.90");
+    let (stale, own) = (form(), ("origin", daemon.url.as_str()));
+    project.edit_catalog("2.90", "2.80");
+    let fresh = form();
+    assert_eq!(post(&fresh, "", own).status, 401);
+    assert_eq!(post(fresh.split('&').next().unwrap(), &cookie, own).status, 403);
+    for foreign in [("origin", "https://shop.example"), ("origin", "null"), ("sec-fetch-site", "same-site")] {
+        assert_eq!(post(&fresh, &cookie, foreign).status, 403);
+    }
+    assert_eq!(post(&stale, &cookie, own).headers["location"], "../acme?stale=true");
+    daemon.await_status("held", 1);
+
+    assert_eq!(post(&fresh, &cookie, own).status, 303);
+    project.run("history").exits(0).says(&["approved on the status page"]);
+    project.assert_in_sync();
+}
+
+const READING: [&str; 6] = [
+    "/",
+    "/sellers/acme",
+    "/v1/sellers",
+    "/v1/sellers/acme",
+    "/v1/sellers/acme/ids",
+    "/v1/sellers/acme/readiness",
+];
+const ACTING: [&str; 5] = [
+    "/v1/sellers/acme/plan",
+    "/v1/sellers/acme/rebind",
+    "/v1/sellers/acme/sync",
+    "/v1/sellers/acme/approve",
+    "/v1/sellers/acme/orders",
+];
 
 #[test]
 fn with_a_token_everything_about_sellers_needs_it_and_a_cookie_only_reads() {
     let mut project = Project::new(CATALOG);
     let daemon = running(&mut project, NEVER, 2);
-    let form = daemon.request("POST", "/sign-in").header("content-type", "application/x-www-form-urlencoded");
-    let signed_in = Reply::to(form.body(format!("token={TOKEN}")));
-    let cookie = signed_in.headers["set-cookie"].to_str().unwrap().split(';').next().unwrap();
+    let cookie = &sign_in(&daemon);
+    assert_eq!(Reply::to(daemon.request("DELETE", "/v1/sellers/acme").header("cookie", cookie)).status, 401);
     assert!(!cookie.contains(TOKEN));
 
     for (method, path) in READING.map(|it| ("GET", it)).into_iter().chain(ACTING.map(|it| ("POST", it))) {

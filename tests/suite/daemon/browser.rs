@@ -80,6 +80,21 @@ impl Browser {
         visible()
     }
 
+    /// Headless Chromium has no window as narrow as a phone.
+    fn become_a_phone(&self) {
+        let screen = json!({"width": 375, "height": 1500, "deviceScaleFactor": 1, "mobile": true});
+        self.post(
+            "/goog/cdp/execute",
+            json!({"cmd": "Emulation.setDeviceMetricsOverride", "params": screen}),
+        );
+    }
+
+    fn assert_fits_a_phone(&self, picture: &str) {
+        let off_screen = "[...document.querySelectorAll('body *')].filter(it => it.getBoundingClientRect().right > 375).map(it => it.outerHTML)";
+        assert_eq!(self.evaluate(off_screen), json!([]));
+        self.assert_nothing_was_injected(picture);
+    }
+
     fn assert_nothing_was_injected(&self, picture: &str) {
         assert_eq!(self.evaluate("document.querySelectorAll('img, #injected').length"), 0);
         if let Ok(folder) = std::env::var("SCREENSHOTS") {
@@ -154,4 +169,31 @@ fn the_drift_report_puts_problems_first_and_shows_markup_as_text() {
     assert_has(&page, &["invalid_token", "29.00 USD → 2.90 USD", MARKUP, "--approve"]);
     assert!(page.find("invalid_token") < page.find("10-fold"));
     browser.assert_nothing_was_injected("report");
+}
+
+#[test]
+#[ignore = "needs Chromium and chromedriver"]
+fn an_operator_compares_prices_and_approves_on_a_phone() {
+    let mut project = troubled_sellers();
+    let (daemon, browser) = (running(&mut project, NEVER, 58), Browser::start());
+    browser.open(&format!("{}/sellers/s07", daemon.url));
+    browser.act("#token", "value", &format!("{TOKEN}\n"));
+    browser.await_text("Page 1 of 2");
+    browser.act("a[href='sellers/s07']", "click", "");
+    assert_has(&browser.await_text("Readiness"), &["can sell", MARKUP]);
+    assert_eq!(
+        browser.evaluate("[...document.querySelectorAll('mark')].map(it => it.innerText)"),
+        json!(["2.90 USD", "29.00 USD"])
+    );
+    browser.assert_nothing_was_injected("seller");
+
+    browser.become_a_phone();
+    browser.assert_fits_a_phone("phone-seller");
+    browser.open(&format!("{}/?q=07", daemon.url));
+    browser.assert_fits_a_phone("phone-status");
+    browser.act("a[href='sellers/s07']", "click", "");
+    browser.act(".approve button", "click", "");
+    browser.await_text("approved on the status page");
+    assert_eq!(browser.evaluate("document.querySelectorAll('mark, .approve').length"), 0);
+    project.json("plan --seller s07", 0);
 }

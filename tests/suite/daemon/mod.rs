@@ -2,12 +2,16 @@
 
 mod api;
 mod browser;
+mod destinations;
 mod fairness;
 mod idle;
+mod lifecycle;
 mod migrations;
 mod notifications;
 mod operations;
 mod poolers;
+mod previews;
+mod readiness;
 mod replicas;
 mod setbacks;
 mod sources;

@@ -8,13 +8,13 @@ use crate::support::project::{Project, text};
 use crate::support::source::Source;
 use crate::support::{CATALOG, assert_has, eventually};
 
-struct Inbox {
+pub struct Inbox {
     messages: Arc<Mutex<Vec<String>>>,
     _runtime: Runtime,
 }
 
 impl Inbox {
-    fn of(project: &mut Project) -> Self {
+    pub fn of(project: &mut Project) -> Self {
         let (runtime, messages) = (Runtime::new().unwrap(), Arc::new(Mutex::new(Vec::<String>::new())));
         let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
         project.set(&format!("daemon.notify_url = 'http://{}/'", listener.local_addr().unwrap()));
@@ -30,7 +30,7 @@ impl Inbox {
 
     /// Waits for the message with this number, which must be the last so far.
     #[track_caller]
-    fn hear(&self, count: usize, words: &[&str]) {
+    pub fn hear(&self, count: usize, words: &[&str]) {
         eventually(words[0], || self.messages.lock().unwrap().len() >= count);
         let messages = self.messages.lock().unwrap().clone();
         assert_eq!(messages.len(), count, "{messages:?}");

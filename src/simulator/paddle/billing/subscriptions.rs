@@ -46,6 +46,20 @@ impl Call<'_> {
         Ok(self.entity(200, &subscription))
     }
 
+    pub fn list_subscriptions(&self) -> Outcome<Reply> {
+        self.permit("subscription", "read")?;
+        let mut query = self.query("id status price_id", "id", (50, 200))?;
+        self.values("status", "active trialing past_due paused canceled")?;
+        self.match_fields(&mut query, "status");
+        if let Some(ids) = self.request.param("price_id") {
+            let has_price = |item: &Value| ids.split(',').any(|id| item["price"]["id"] == id);
+            query
+                .filters
+                .push(Box::new(move |subscription| items(&subscription["items"]).iter().any(has_price)));
+        }
+        Ok(self.page("subscriptions", &query, |row| row.json.clone()))
+    }
+
     pub fn charge(&mut self, id: &str) -> Outcome<Reply> {
         self.permit("subscription", "write")?;
         let Charge { subscription, basket, is_immediate, outlives_decline } = self.read_charge(id)?;
