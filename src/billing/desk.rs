@@ -17,7 +17,7 @@ use super::answer::{Answer, Doubt, Receipt, Status};
 use super::keys::{Entry, is_same_account};
 use super::order::{Order, Sale};
 use super::synced::Synced;
-use super::trace::{Marker, Sighting, Trace, timestamp};
+use super::trace::{Marker, RecurlyTrace, Sighting, Trace, timestamp};
 use super::{Bill, Error, Journal, paddle, recurly};
 use crate::catalog::Target;
 use crate::provider::{self, Failure, Login, Providers};
@@ -65,7 +65,7 @@ impl Desk<'_> {
     }
 
     pub async fn commit(&self, order: &Order) -> Result<Answer, Error> {
-        const EARLIER: &str = "an earlier attempt ended without a clear reply";
+        const EARLIER: &str = "an earlier attempt left it in doubt";
         let known = self.entry(&self.sender(), &order.key).await?;
         let is_certain = |it: &&Entry| is_same_account(&it.sender, &self.sender()) == Some(true);
         if let Some(answer) = known.as_ref().filter(is_certain).and_then(|it| self.repeat(order, it)) {
@@ -115,7 +115,7 @@ impl Desk<'_> {
         Ok(Answer::new(&self.target, key, Status::Billed, receipt))
     }
 
-    /// Takes a person's word that an order in doubt was not billed, unless its marker has turned up since.
+    /// Takes a person's word that an order in doubt was not billed, unless something has turned up that speaks against it.
     pub async fn mark_not_billed(&self, key: &str, look_first: bool) -> Result<Answer, Error> {
         let unseen = |error: Error| match error {
             Error::Provider(error) if error.failure != Failure::OtherAccount => {
@@ -138,15 +138,28 @@ impl Desk<'_> {
             let message = "it was sent with another API key, and the provider does not say which account this one opens";
             return Err(unseen(provider::Error::new(Failure::Forbidden, message).into()));
         }
-        if look_first
-            && entry.trace.can_prove()
-            && let Sighting::Billed(receipt) =
-                self.look(&entry, &login, Duration::ZERO).await.map_err(|it| unseen(it.into()))?
-        {
-            self.state.finish_order(&entry, &receipt).await?;
-            return Err(billed_already(key, &receipt));
+        if look_first && entry.trace.can_prove() {
+            match self.look(&entry, &login, Duration::ZERO).await.map_err(|it| unseen(it.into()))? {
+                Sighting::Billed(receipt) => {
+                    self.state.finish_order(&entry, &receipt).await?;
+                    return Err(billed_already(key, &receipt));
+                }
+                Sighting::Possible(finding) => {
+                    let advice = "If you are sure that the customer does not pay, add --without-looking";
+                    return Err(Error::Conflict(format!(
+                        "the order `{key}` may be billed. {finding}. {advice}"
+                    )));
+                }
+                Sighting::Unproven(_) => {}
+            }
         }
-        self.state.free_order(&entry).await?;
+        match &entry.trace {
+            Trace::Recurly(trace) if look_first && self.resendable_until(&entry).is_some() => {
+                let freed = RecurlyTrace { is_freed: true, ..trace.clone() };
+                self.state.retrace_order(&entry, &Trace::Recurly(freed)).await?
+            }
+            Trace::Recurly(_) | Trace::Paddle(_) => self.state.free_order(&entry).await?,
+        }
         Ok(Answer::new(&self.target, key, Status::NotBilled, Receipt::default()))
     }
 
@@ -174,6 +187,19 @@ impl Desk<'_> {
     }
 
     async fn send(&self, order: &Order, sender: Sender, login: &Login<'_>) -> Result<Answer, Error> {
+        if let Some(freed) =
+            self.entries(&sender, &order.key).await?.into_iter().find(|it| it.trace.is_freed())
+        {
+            if let (Trace::Recurly(trace), Some(_)) = (&freed.trace, self.resendable_until(&freed))
+                && freed.digest == order.digest()
+            {
+                let trace = RecurlyTrace { is_freed: false, ..trace.clone() };
+                let bill = recurly::Sale::resumed(self.providers.recurly(login)?, trace);
+                self.state.retrace_order(&freed, &bill.trace()).await?;
+                return self.deliver(Box::new(bill), freed, login).await;
+            }
+            self.state.free_order(&freed).await?;
+        }
         self.refuse_likely_repeat(&sender, &order.key, &order.digest()).await?;
         let bill = self.translate(order, login).await?;
         if let Some(wanted) = order.currency
@@ -251,7 +277,7 @@ impl Desk<'_> {
     async fn settle(&self, entry: &Entry, login: &Login<'_>, cause: &str) -> Answer {
         let finding = match self.look(entry, login, self.settle).await {
             Ok(Sighting::Billed(receipt)) => return self.billed(entry, *receipt).await,
-            Ok(Sighting::Unproven(finding)) => finding,
+            Ok(Sighting::Possible(finding) | Sighting::Unproven(finding)) => finding,
             Err(error) => format!("Looking for it failed: {error}"),
         };
         self.in_doubt(entry, format!("{cause}. {finding}"))
@@ -301,7 +327,7 @@ impl Desk<'_> {
 
     fn reused(&self, Entry { key, sent_at, receipt, .. }: &Entry) -> Error {
         let advice = match receipt {
-            Some(_) => "give this order a key of its own",
+            Some(_) => "that one is billed, so give this a key of its own only if it is another sale",
             None => "whether that one was billed is unknown, so commit it again first to find out",
         };
         Error::Conflict(format!(

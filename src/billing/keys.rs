@@ -47,11 +47,17 @@ impl Desk<'_> {
     }
 
     /// Where it cannot be told whose an order was, it is the seller's that sent it.
-    pub(super) async fn entry(&self, sender: &Sender, key: &str) -> Result<Option<Entry>, Error> {
+    pub(super) async fn entries(&self, sender: &Sender, key: &str) -> Result<Vec<Entry>, Error> {
         let mut entries: Vec<Entry> = self.state.orders(sender, key).await?;
         entries.retain(|it| is_same_account(&it.sender, sender).unwrap_or(it.sender.target == sender.target));
+        Ok(entries)
+    }
+
+    /// `None` for a key that is free.
+    pub(super) async fn entry(&self, sender: &Sender, key: &str) -> Result<Option<Entry>, Error> {
+        let taken = self.entries(sender, key).await?.into_iter().filter(|it| !it.trace.is_freed());
         // Before keys were the account's, two names could each use one. What was billed must be heard of first.
-        Ok(entries.into_iter().min_by_key(|it| (it.sender.target != sender.target, it.receipt.is_none())))
+        Ok(taken.min_by_key(|it| (it.sender.target != sender.target, it.receipt.is_none())))
     }
 
     /// An order of state schema 2 may name no account, and so be this very one under the seller's earlier name.

@@ -93,7 +93,7 @@ impl<'a> Synced<'a> {
         let slip = closest.map(|id| format!("did you mean `{id}`? Otherwise ")).unwrap_or_default();
         let kinds = kinds.iter().map(|kind| kind.as_str()).collect::<Vec<_>>().join(" or ");
         format!(
-            "no {kinds} `{external_id}` has been synced to {}; {slip}see that the catalog has it, \
+            "no {kinds} `{external_id}` has been synced to {}; {slip}see that it is active in the catalog, \
              and run `catalog-sync apply`",
             self.target
         )

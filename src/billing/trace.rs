@@ -21,11 +21,13 @@ pub(super) enum Trace {
 /// What a look for an order in doubt has shown.
 pub(super) enum Sighting {
     Billed(Box<Receipt>),
-    /// What was seen instead of proof.
+    /// Something that is no proof, but may mean that the customer pays. The key is not freed while it is there.
+    Possible(String),
+    /// What was seen instead.
     Unproven(String),
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct RecurlyTrace {
     pub account_code: String,
     /// Absent once sending it again could tell nothing new.
@@ -34,6 +36,12 @@ pub(super) struct RecurlyTrace {
     /// The transaction of a payment whose outcome Recurly did not know.
     #[serde(default)]
     pub payment: Option<String>,
+    /// The pending charges that were made before the rest was refused.
+    #[serde(default)]
+    pub charges: Vec<String>,
+    /// A person has freed the key. Should they be wrong, sending the same requests again cannot bill twice.
+    #[serde(default)]
+    pub is_freed: bool,
 }
 
 /// An order's requests, whole, so that they can go again just as they went.
@@ -85,14 +93,23 @@ impl Marker {
     pub fn is_in(&self, custom_data: &Json) -> bool {
         custom_data[Self::NAME] == json!(self)
     }
+
+    /// Whether it is there from any attempt under this key.
+    pub fn has_its_key_in(&self, custom_data: &Json) -> bool {
+        custom_data[Self::NAME]["owner"] == self.owner && custom_data[Self::NAME]["key"] == self.key
+    }
 }
 
 impl Trace {
-    /// Whether a look could show that it was billed.
+    pub fn is_freed(&self) -> bool {
+        matches!(self, Self::Recurly(trace) if trace.is_freed)
+    }
+
+    /// Whether a look could show that it was billed, or may be.
     pub fn can_prove(&self) -> bool {
         match self {
             Self::Paddle(trace) => trace.marker.is_some(),
-            Self::Recurly(trace) => trace.payment.is_some(),
+            Self::Recurly(trace) => trace.payment.is_some() || !trace.charges.is_empty(),
         }
     }
 

@@ -59,8 +59,13 @@ impl Note {
         let note = |((kind, field), holders): ((Kind, &String), Vec<&Remote>)| {
             let named = holders.iter().take(most).map(|it| format!("{} ({})", it.describe(), it.id));
             let more = (holders.len() > most).then(|| format!("{} more", holders.len() - most));
+            // What holds it is written whole.
+            let until = field
+                .split_once('.')
+                .map(|(whole, _)| format!(" until `{whole}` is written"))
+                .unwrap_or_default();
             let message = format!(
-                "catalog-sync does not manage `{field}`: it stays as it is on the {kind} {}, and reaches no other account",
+                "catalog-sync does not manage `{field}`: it stays as it is on the {kind} {}{until}, and reaches no other account",
                 super::value::joined(named.chain(more), ", ")
             );
             Self { kind: Some(kind), ..Self::warning(message) }

@@ -86,9 +86,11 @@ pub(super) fn reconcile(context: &Context, desired: &Desired, remote: &Remote, f
     }
     pair.warnings(&differences).for_each(|warning| finding.note(NoteType::Warning, warning));
     pair.kept_entries().into_iter().for_each(|note| finding.note(NoteType::Unmanaged, note));
-    finding.drift = pair.drift(&differences);
     finding.change = pair.change(&differences);
-    pair.kept_terms().into_iter().for_each(|note| finding.note(NoteType::Unmanaged, note));
+    finding.drift = pair.drift(&differences);
+    pair.kept_terms(finding.change.as_ref())
+        .into_iter()
+        .for_each(|note| finding.note(NoteType::Unmanaged, note));
     if let Some(Operation::Replace(replacement)) = finding.change.as_ref().map(|it| &it.operation) {
         finding.note(NoteType::Warning, replacement.losses());
     }
@@ -211,7 +213,19 @@ impl Pair<'_> {
         Some(format!("its {field} also has `{}`, which we did not set; that is kept", names.join("`, `")))
     }
 
+    /// What is shown beside the change, and not made.
     fn drift(&self, differences: &Differences) -> Option<Change> {
+        if let Some(futile) = differences.futile.first().filter(|_| !differences.to_write.is_empty()) {
+            let (mut change, reason) = (
+                self.to_make(&differences.futile, false, differences),
+                futile.describe_as_kept(self.context.rules),
+            );
+            change.hold(
+                Until::Resolved,
+                format!("{reason}. It can be made anew once its other edits are applied"),
+            );
+            return Some(change);
+        }
         (!differences.drift.is_empty()).then(|| {
             let mut change = self.to_make(&differences.drift, false, differences);
             change.ending =
@@ -236,7 +250,7 @@ impl Pair<'_> {
     }
 
     /// What somebody has set on a discount where the catalog says nothing, and what therefore stays.
-    fn kept_terms(&self) -> Option<String> {
+    fn kept_terms(&self, change: Option<&Change>) -> Option<String> {
         let Desired { key, content, fallbacks, .. } = self.desired;
         let is_theirs = |&(field, value): &(Field, &Value)| {
             let wanted = content.fields.get(field);
@@ -244,7 +258,10 @@ impl Pair<'_> {
                 Some(wanted) => wanted != value && fallbacks.contains(&field),
                 None => self.context.rules.compare(key.kind, field, None, Some(value)) == Likeness::Default,
             };
-            is_open && self.last.as_ref().is_none_or(|it| it.content.fields.get(field) != Some(value))
+            let is_changed = change.is_some_and(|it| it.differing().has(field));
+            is_open
+                && !is_changed
+                && self.last.as_ref().is_none_or(|it| it.content.fields.get(field) != Some(value))
         };
         let terms =
             self.ours.iter().filter(|(field, _)| key.kind == Kind::Discount && field.is_term(key.kind));

@@ -42,8 +42,9 @@ pub(super) fn obstacle(remote: &Remote, field: Field) -> String {
     match field {
         Field::Product | Field::Plan | Field::DiscountGroup => format!("so is its {field}"),
         Field::RestrictTo => {
-            "its restrict_to names something that is left out, or that a catalog cannot".into()
+            "its restrict_to names something that is left out, nothing that still exists, or both plans and items".into()
         }
+        Field::PricingModel if remote.kind == Kind::Discount => "a catalog cannot describe bulk codes".into(),
         field => match remote.fields.get(field) {
             Some(value) => format!("its {field} cannot be written in a catalog: {value}"),
             None => format!("it has no {field}"),

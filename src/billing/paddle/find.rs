@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use chrono::{DateTime, SubsecRound, Timelike, Utc};
+use serde_json::Value as Json;
 
 use super::QUEUED;
 use super::wire::{Entity, Subscription, Transaction};
@@ -24,12 +25,14 @@ pub async fn find(
     let Some(marker) = &trace.marker else {
         return Ok(Sighting::Unproven("A charge of catalog prices alone has no room for a marker".into()));
     };
+    let waits = !patience.is_zero();
     let (mut patience, mut seen) = (Patience::new(paddle.session(), patience), Ok(unseen()));
     while patience.next_look().await {
-        seen = look(paddle, trace, marker, sent_at, patience.is_last_look()).await;
+        seen = look(paddle, trace, marker, sent_at, waits && patience.is_last_look()).await;
         if !matches!(
             seen,
-            Ok(Sighting::Unproven(_)) | Err(Error { failure: Failure::Unknown | Failure::NotSent, .. })
+            Ok(Sighting::Unproven(_) | Sighting::Possible(_))
+                | Err(Error { failure: Failure::Unknown | Failure::NotSent, .. })
         ) {
             break;
         }
@@ -46,7 +49,7 @@ async fn look(
     trace: &PaddleTrace,
     marker: &Marker,
     sent_at: DateTime<Utc>,
-    is_last: bool,
+    has_had_time: bool,
 ) -> Result<Sighting, Error> {
     // Before the transactions, into which a renewal may move it at any moment.
     if let Landing::NextBill { subscription_id } = &trace.landing
@@ -54,37 +57,62 @@ async fn look(
     {
         return Ok(Sighting::Billed(Receipt::default().noting(QUEUED).into()));
     }
-    let is_marked = |it: &Transaction| match trace.landing {
+    let bears = |it: &Transaction, mark: fn(&Marker, &Json) -> bool| match trace.landing {
         // A subscription passes its first transaction's `custom_data` on to its renewals.
         Landing::Transaction { .. } => {
-            marker.is_in(&it.custom_data) && it.origin.as_deref().is_none_or(|origin| origin == "api")
+            mark(marker, &it.custom_data) && it.origin.as_deref().is_none_or(|origin| origin == "api")
         }
-        _ => it.items.iter().filter_map(|it| it.price.as_ref()).any(|it| marker.is_in(&it.custom_data)),
+        _ => it.items.iter().filter_map(|it| it.price.as_ref()).any(|it| mark(marker, &it.custom_data)),
     };
     // Without a mark of the attempt, only its time tells it from an earlier one.
-    let is_proof =
-        |it: &&Transaction| stands(it, trace, is_last) && (marker.attempt.is_some() || is_since(it, sent_at));
-    let found = transactions(paddle, &trace.landing, sent_at, is_marked).await?;
-    let receipt = |it: &Transaction| it.receipt(None, paddle.session());
-    Ok(match (found.iter().find(is_proof).map(receipt), found.first().map(receipt)) {
-        (Some(proof), _) => Sighting::Billed(proof.into()),
-        (None, Some(Receipt { id, state, .. })) => Sighting::Unproven(format!(
-            "The transaction {} has its marker, but is {} and proves nothing",
+    let is_this_attempt =
+        |it: &Transaction| bears(it, Marker::is_in) && (marker.attempt.is_some() || is_since(it, sent_at));
+    let has_its_key = |it: &Transaction| bears(it, Marker::has_its_key_in);
+    let mut found = transactions(paddle, &trace.landing, sent_at, has_its_key, is_this_attempt).await?;
+    let is_canceled = |it: &Transaction| it.status.as_deref() == Some("canceled");
+    found.sort_by_key(|it| (is_canceled(it), !is_this_attempt(it)));
+    let describe = |it: &Transaction| {
+        let Receipt { id, state, .. } = it.receipt(None, paddle.session());
+        let whose =
+            if is_this_attempt(it) { "has its marker" } else { "is from an earlier attempt under this key" };
+        format!(
+            "The transaction {} {whose}, and is {}",
             id.unwrap_or_default(),
             state.as_deref().unwrap_or("without a status")
-        )),
-        (None, None) => unseen(),
+        )
+    };
+    Ok(match found.as_slice() {
+        [proof, others @ ..] if is_this_attempt(proof) && stands(proof, trace, has_had_time) => {
+            let mut receipt = proof.receipt(None, paddle.session());
+            let twins = others.iter().filter(|it| !is_canceled(it));
+            receipt.notes.extend(
+                twins.map(|it| format!("{}: check that the customer does not pay twice.", describe(it))),
+            );
+            if proof.status.as_deref() == Some("billed") && needs_payment(trace) {
+                receipt.notes.push(
+                    "It is not paid yet. If its payment is declined, Paddle takes the charge back.".into(),
+                );
+            }
+            Sighting::Billed(receipt.into())
+        }
+        [first, ..] if is_canceled(first) => Sighting::Unproven(describe(first)),
+        [first, ..] => Sighting::Possible(format!("{}, which does not prove this attempt", describe(first))),
+        [] => unseen(),
     })
 }
 
-/// Whether its status shows that Paddle took the order. A charge that a decline would undo needs its payment.
+/// Whether a decline would undo it.
+fn needs_payment(trace: &PaddleTrace) -> bool {
+    matches!(trace.landing, Landing::Charge { .. }) && !trace.outlives_decline
+}
+
+/// Whether its status shows that Paddle took the order.
 fn stands(transaction: &Transaction, trace: &PaddleTrace, has_had_time: bool) -> bool {
-    let needs_payment = matches!(trace.landing, Landing::Charge { .. }) && !trace.outlives_decline;
     match transaction.status.as_deref() {
         Some("paid" | "completed") => true,
         // An invoice stays so, but a charge to a card only passes through it.
-        Some("billed") => !needs_payment || has_had_time,
-        Some("draft" | "ready" | "past_due") => !needs_payment,
+        Some("billed") => !needs_payment(trace) || has_had_time,
+        Some("draft" | "ready" | "past_due") => !needs_payment(trace),
         _ => false,
     }
 }
@@ -111,7 +139,7 @@ pub(super) async fn look_alike(
     };
     let mut patience = Patience::new(paddle.session(), patience);
     while patience.next_look().await {
-        if let [only] = transactions(paddle, landing, sent_at, is_alike).await?.as_slice() {
+        if let [only] = transactions(paddle, landing, sent_at, is_alike, |_| true).await?.as_slice() {
             return Ok(Some(only.receipt(None, paddle.session())));
         }
     }
@@ -136,12 +164,13 @@ async fn is_on_next_bill(paddle: &Paddle, subscription_id: &str, marker: &Marker
     Ok(false)
 }
 
-/// The wanted transactions of the first page that has any.
+/// The wanted transactions, newest first, up to the end of the page on which one of them is enough.
 async fn transactions(
     paddle: &Paddle,
     landing: &Landing,
     sent_at: DateTime<Utc>,
     is_wanted: impl Fn(&Transaction) -> bool,
+    is_enough: impl Fn(&Transaction) -> bool,
 ) -> Result<Vec<Transaction>, Error> {
     let list = || {
         let all = Request::get(&["transactions"]).query("per_page", "30");
@@ -157,12 +186,12 @@ async fn transactions(
             Landing::NextBill { subscription_id } => recent.query("subscription_id", subscription_id),
         }
     };
-    let (mut request, mut cursors) = (list(), HashSet::new());
+    let (mut request, mut cursors, mut found) = (list(), HashSet::new(), Vec::new());
     loop {
         let page: Page<Transaction> = paddle.session().send(request).await?;
         let (has_more, cursor) = (page.has_more(), page.cursor().or_else(|| page.data.last()?.id.clone()));
-        let found: Vec<_> = page.data.into_iter().filter(&is_wanted).collect();
-        if !found.is_empty() || !has_more {
+        found.extend(page.data.into_iter().filter(&is_wanted));
+        if found.iter().any(&is_enough) || !has_more {
             return Ok(found);
         }
         let cursor = cursor.filter(|cursor| cursors.insert(cursor.clone())).ok_or_else(|| {

@@ -139,7 +139,7 @@ impl Bill for Sale {
             (Landing::Charge { .. }, Some(_)) => {
                 find(paddle, trace, sent_at, patience).await.map(|seen| match seen {
                     Sighting::Billed(receipt) => Some(*receipt),
-                    Sighting::Unproven(_) => None,
+                    Sighting::Possible(_) | Sighting::Unproven(_) => None,
                 })
             }
             (landing @ Landing::Charge { .. }, None) => {

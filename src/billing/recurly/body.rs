@@ -1,5 +1,7 @@
 //! Request bodies, and the checks that need to know what the site sells.
 
+use std::collections::HashSet;
+
 use serde_json::{Value as Json, json};
 use uuid::Uuid;
 
@@ -40,7 +42,9 @@ pub fn bodies(order: &Order, sale: &AccountCharge, synced: &Synced) -> Option<Bo
     let lines: Vec<_> = charges.into_iter().map(|(item, object)| pricing.line(item, object)).collect();
     let subscriptions = all(plans.into_iter().map(|(item, plan)| pricing.subscription(item, plan)));
     let coupon = all(sale.discount.iter().map(|it| pricing.coupon(it)));
-    let (subscriptions, coupons) = (subscriptions?, [coupon?, sale.coupon_codes.clone()].concat());
+    let (subscriptions, mut coupons, mut seen) =
+        (subscriptions?, [coupon?, sale.coupon_codes.clone()].concat(), HashSet::new());
+    coupons.retain(|code| seen.insert(code.to_lowercase()));
 
     let (terms, note) = match (&sale.invoice, subscriptions.is_empty()) {
         (Some(invoice), _) => (json!(invoice), None),
@@ -74,7 +78,7 @@ pub fn bodies(order: &Order, sale: &AccountCharge, synced: &Synced) -> Option<Bo
     let calls = calls.into_iter().map(|body| (Uuid::new_v4(), body)).collect();
     let dispatch = Some(Dispatch { currency: currency.to_string(), is_purchase, calls });
     Some(Bodies {
-        trace: RecurlyTrace { account_code: sale.account_code.clone(), dispatch, payment: None },
+        trace: RecurlyTrace { account_code: sale.account_code.clone(), dispatch, ..RecurlyTrace::default() },
         preview,
         note,
     })
@@ -178,12 +182,25 @@ impl Pricing<'_> {
                 let (item, plan_id) = (synced.find(&add_on.item)?, &price.external_id);
                 let takes_any =
                     plan.fields.as_ref()?.get(Field::AllowAnyItemOnSubscriptions) == Some(&true.into());
-                if !takes_any || add_on.source == Some(AddOnSource::PlanAddOn) {
-                    let message = format!(
-                        "`{id}` is not an add-on of `{plan_id}`; add it to that price's `recurly.add_ons`, or sell it as \
-                         a bare item, which needs `allow_any_item_on_subscriptions: true` there"
-                    );
-                    return synced.refuse(place, message);
+                let any_item = "`allow_any_item_on_subscriptions: true`";
+                let absent = format!(
+                    "`{id}` is not an add-on of `{plan_id}`; add it to that price's `recurly.add_ons`"
+                );
+                match (add_on.source, takes_any) {
+                    (None | Some(AddOnSource::Item), true) => {}
+                    (Some(AddOnSource::PlanAddOn), _) => return synced.refuse(place, absent),
+                    (Some(AddOnSource::Item), false) => {
+                        return synced.refuse(
+                            place,
+                            format!("to sell `{id}` as a bare item, the price `{plan_id}` needs {any_item}"),
+                        );
+                    }
+                    (None, false) => {
+                        return synced.refuse(
+                            place,
+                            format!("{absent}, or sell it as a bare item, which needs {any_item} there"),
+                        );
+                    }
                 }
                 (self.code(&add_on.item, &item)?, item.fields, AddOnSource::Item)
             }

@@ -18,7 +18,7 @@ pub async fn find(
 ) -> Result<Sighting, Error> {
     match &trace.payment {
         Some(id) => payment(recurly, id).await,
-        None => recent_charges(recurly, &trace.account_code, sent_at).await.map(Sighting::Unproven),
+        None => recent_charges(recurly, trace, sent_at).await,
     }
 }
 
@@ -26,11 +26,14 @@ pub async fn find(
 async fn payment(recurly: &Recurly, id: &str) -> Result<Sighting, Error> {
     let session = recurly.session();
     let Payment { status, invoice } = session.send(Request::get(&["transactions", id])).await?;
-    if status.as_deref() != Some("success") {
-        let status = status.as_deref().unwrap_or("no status");
-        return Ok(Sighting::Unproven(session.scrub(&format!(
-            "Its transaction {id} shows `{status}`, which may still change; ask the gateway, or commit again later"
-        ))));
+    let status = status.as_deref().unwrap_or("no status");
+    let shown = session.scrub(&format!(
+        "Its payment, the transaction {id}, shows `{status}`, which may still change; ask the gateway, or commit again later"
+    ));
+    match status {
+        "success" => {}
+        "declined" | "error" | "void" => return Ok(Sighting::Unproven(shown)),
+        _ => return Ok(Sighting::Possible(shown)),
     }
     let (invoice_id, number) = invoice.map_or((None, None), |it| (it.id, it.number));
     let [invoice_id, invoice_number] = [invoice_id, number].map(|it| Some(session.scrub(&it?)));
@@ -46,12 +49,24 @@ async fn payment(recurly: &Recurly, id: &str) -> Result<Sighting, Error> {
 /// What a person may want to know. It proves nothing, since a charge has no room for a marker.
 async fn recent_charges(
     recurly: &Recurly,
-    account_code: &str,
+    RecurlyTrace { account_code, charges: made, .. }: &RecurlyTrace,
     sent_at: DateTime<Utc>,
-) -> Result<String, Error> {
+) -> Result<Sighting, Error> {
     let (account, since) = (format!("code-{account_code}"), earliest(sent_at));
     let charges: Vec<LineItem> =
         recurly.pages(&["accounts", &account, "line_items"], &[("begin_time", &since)]).await?;
+    let left: Vec<_> = charges
+        .iter()
+        .filter_map(|it| it.id.as_deref())
+        .filter(|&id| made.iter().any(|it| it == id))
+        .collect();
+    if !left.is_empty() {
+        let finding = format!(
+            "Only a part of it was made ({}): add the rest, or delete that, by hand",
+            left.join(", ")
+        );
+        return Ok(Sighting::Possible(recurly.session().scrub(&finding)));
+    }
     let describe = |it: &LineItem| {
         let parts = [&it.id, &it.description, &it.created_at].map(|part| part.as_deref().unwrap_or("?"));
         format!("{} ({} × {}, {})", parts[0], it.quantity.unwrap_or(1), parts[1], parts[2])
@@ -61,5 +76,7 @@ async fn recent_charges(
         [] => format!("none is listed since {since}"),
         _ => format!("the latest are {}", latest.join(", ")),
     };
-    Ok(recurly.session().scrub(&format!("A Recurly charge has no room for a marker; {seen}")))
+    Ok(Sighting::Unproven(
+        recurly.session().scrub(&format!("A Recurly charge has no room for a marker; {seen}")),
+    ))
 }

@@ -20,7 +20,7 @@ pub(super) use body::bodies;
 pub(super) use find::find;
 
 use self::wire::{LineItem, Purchase};
-use super::answer::{Line, Receipt, Sum, Totals};
+use super::answer::{Receipt, Sum, Totals};
 use super::trace::{Dispatch, RecurlyTrace, Trace};
 use super::{Bill, Journal};
 use crate::catalog::Currency;
@@ -119,7 +119,10 @@ impl Sale {
                         "Recurly's reply names no charge",
                     ));
                 }
-                Err(error) => return Err(cut_short(&made, error)),
+                Err(error) => {
+                    self.bodies.trace.charges = made.into_iter().filter_map(|line| line.id).collect();
+                    return Err(cut_short(&self.bodies.trace.charges, error));
+                }
             }
         }
         let sum = |at: usize| {
@@ -145,8 +148,7 @@ impl Sale {
 }
 
 /// A refusal frees the key, so it cannot stand once a part of the order has been charged.
-fn cut_short(made: &[Line], error: Error) -> Error {
-    let ids: Vec<_> = made.iter().filter_map(|line| line.id.as_deref()).collect();
+fn cut_short(ids: &[String], error: Error) -> Error {
     let (failure, advice) = match error.failure {
         _ if ids.is_empty() => return error,
         Failure::Refused | Failure::NotFound | Failure::Undecided { .. } => {

@@ -11,7 +11,7 @@ use super::json::{amounts, count, items, scalar, unrecognised};
 use super::values::{expiry, pacific_date};
 use crate::catalog::Period;
 use crate::catalog::recurly::RedemptionResource;
-use crate::plan::{Field, Fields, Presence, Reference, Value};
+use crate::plan::{Field, FieldChange, Fields, Presence, Reference, Value};
 use crate::provider::{Error, Write};
 
 fn redeem_by(json: &Json) -> Option<DateTime<Utc>> {
@@ -29,8 +29,13 @@ pub(super) fn presence(json: &Json, now: DateTime<Utc>) -> Presence {
 
 /// Whether an edit gives a lapsed coupon a new limit or date under which it can be redeemed.
 pub(super) fn is_revived_by(write: &Write, present: &Fields) -> bool {
-    write.changes.iter().any(|change| matches!(change.field, Field::UsageLimit | Field::ExpiresAt))
-        && expiry(&write.onto(present)).is_none_or(|end| end > Utc::now())
+    let frees = |change: &FieldChange| match (change.field, &change.from, &change.to) {
+        (Field::UsageLimit, Some(Value::Count(from)), Some(Value::Count(to))) => to > from,
+        (Field::UsageLimit, _, to) => to.is_none(),
+        (Field::ExpiresAt, ..) => expiry(present).is_some_and(|end| end <= Utc::now()),
+        _ => false,
+    };
+    write.changes.iter().any(frees) && expiry(&write.onto(present)).is_none_or(|end| end > Utc::now())
 }
 
 /// A count of billing periods, or a period of the calendar.

@@ -16,7 +16,7 @@ use crate::provider::unmanaged::has_value;
 
 /// Fields that Recurly names and shapes as the planner does, in groups that several resources have.
 #[rustfmt::skip]
-mod plain {
+pub(super) mod plain {
     use crate::plan::Field::{self, *};
 
     pub const SOLD: &[Field] = &[Description, TaxExempt];
@@ -24,6 +24,8 @@ mod plain {
         Name, AccountingCode, RevenueScheduleType, LiabilityGlAccountId, RevenueGlAccountId, PerformanceObligationId,
         TaxCode, AvalaraTransactionType, AvalaraServiceType, HarmonizedSystemCode,
     ];
+    /// What an add-on may have of its own though it sells an item.
+    pub const BESIDE_AN_ITEM: &[Field] = &[LiabilityGlAccountId, RevenueGlAccountId, PerformanceObligationId, HarmonizedSystemCode];
     pub const ITEM: &[Field] = &[ExternalSku];
     pub const PLAN: &[Field] = &[
         SetupFeeAccountingCode, SetupFeeRevenueScheduleType, TotalBillingCycles, AutoRenew, AllowAnyItemOnSubscriptions,
@@ -225,7 +227,9 @@ fn plan(fields: Fields, json: &Json) -> Fields {
 fn add_on(fields: Fields, json: &Json, unit: Option<&MeasuredUnit>) -> Fields {
     let fields = match json["item"]["id"].as_str() {
         // It shows its item's name and tax fields too, but they are not its own.
-        Some(item) => fields.with(Field::Product, Reference::Id(item.into())),
+        Some(item) => {
+            with_plain(fields, plain::BESIDE_AN_ITEM, json).with(Field::Product, Reference::Id(item.into()))
+        }
         None => with_plain(fields, plain::BOOKKEEPING, json).maybe(Field::Code, scalar(&json["code"])),
     };
     let is_flat = json["tier_type"].as_str().is_none_or(|tier_type| tier_type == "flat");

@@ -92,3 +92,33 @@ fn a_billing_period_that_has_not_begun_is_refused_before_any_request() {
     project.run(PREVIEW).exits(1).says(&["`starts_at`", "in the future", "order.yaml:"]);
     assert!(project.simulator.requests().is_empty());
 }
+
+#[test]
+fn a_key_is_not_freed_while_a_transaction_under_it_may_still_be_paid() {
+    let project = on_paddle(&charge("immediately", INLINE_PRICE));
+    let doubt = commit_blindly(&project);
+    for status in ["ready", "billed", "past_due", "invented"] {
+        let id = set_latest(&project, status);
+        follow(&project, &doubt["if_not_billed"]).exits(1).says(&[&id, status, "--without-looking"]);
+    }
+    let first = set_latest(&project, "completed");
+    project.run("bill --mark-not-billed deal --without-looking --environment sandbox").exits(0);
+    lose_next(&project, "drop", "before");
+    project.run(COMMIT).exits(3).says(&[&first, "earlier attempt under this key"]);
+    follow(&project, &doubt["if_not_billed"]).exits(1).says(&[&first]);
+
+    project.run("bill --mark-not-billed deal --without-looking --environment sandbox").exits(0);
+    project.run(COMMIT).exits(0).says(&[&first, "does not pay twice"]);
+}
+
+#[test]
+fn a_refusal_that_is_not_the_apis_own_may_have_come_after_the_order_was_billed() {
+    for status in [409, 422, 499] {
+        let project = on_paddle(DEAL);
+        project
+            .simulator
+            .fault(json!({"effect": "cdn", "status": status, "when": "after", "method": "POST"}));
+        project.run(COMMIT).exits(0);
+        only_send(&project);
+    }
+}

@@ -137,3 +137,42 @@ fn a_simultaneous_request_goes_again_under_a_new_key_which_is_stored_first() {
     project.run(COMMIT).exits(0);
     assert_eq!((stored(&project, "invoices").len(), keys(&project).len()), (1, 2));
 }
+
+#[test]
+fn a_wrong_word_that_it_was_not_billed_bills_nothing_twice_while_recurly_replays() {
+    for (when, po_number) in [("after", ""), ("before", ""), ("before", "po_number: other")] {
+        let project = on_recurly(PAID);
+        let doubt = commit_unheard(&project, "/purchases", when);
+        follow(&project, &doubt["if_not_billed"]).exits(0);
+        follow(&project, &doubt["if_billed"]).exits(1).says(&["is in doubt"]);
+        project.write("order.yaml", format!("{PAID}{po_number}"));
+        project.run(COMMIT).exits(0);
+        project.run(COMMIT).exits(0).says(&["already billed"]);
+        assert_eq!(stored(&project, "invoices").len(), 1);
+    }
+}
+
+#[test]
+fn a_key_is_not_freed_while_its_payment_is_under_way() {
+    let project = failing_with("communication", "gateway_timeout");
+    let (doubt, site) = (project.json(COMMIT, 3), project.account("recurly.sandbox"));
+    let id = text(&stored(&project, "transactions")[0]["id"]).to_owned();
+    for (status, exit) in [("pending", 1), ("processing", 1), ("chargeback", 1), ("declined", 0)] {
+        site.edit("transactions", &id, json!({"status": status}));
+        follow(&project, &doubt["if_not_billed"]).exits(exit);
+    }
+}
+
+#[test]
+fn an_order_that_was_refused_halfway_is_not_freed_while_its_first_charges_stand() {
+    let project = on_recurly(PENDING);
+    project
+        .simulator
+        .fault(json!({"effect": "status", "status": 422, "method": "POST", "path": "/accounts", "skip": 1}));
+    let doubt = project.json(COMMIT, 3);
+    let id = text(&stored(&project, "line_items")[0]["id"]).to_owned();
+    project.run(COMMIT).exits(3).says(&["Only a part", &id]);
+    follow(&project, &doubt["if_not_billed"]).exits(1).says(&[&id]);
+    project.account("recurly.sandbox").erase("line_items", &id);
+    follow(&project, &doubt["if_not_billed"]).exits(0);
+}

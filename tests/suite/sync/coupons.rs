@@ -149,3 +149,34 @@ fn on_live_only_a_long_free_trial_needs_a_person() {
     }
     project.assert_in_sync();
 }
+
+#[test]
+fn a_held_coupon_stays_held_through_an_edit_of_its_words() {
+    let project = site(&with_terms(""));
+    project.account("recurly.sandbox").configure(json!({"one_time_coupons": false}));
+    project.run("apply").exits(3);
+    project.edit_catalog("description: Welcome", "description: Hello");
+    project.run("apply").exits(3).says(&["One-Time Charges"]);
+    assert_eq!((made(&project), &coupon(&project)["name"]), (1, &json!("Hello")));
+    project.catalog(&with_terms(", recurly: {applies_to_non_plan_charges: false}"));
+    project.converge("");
+}
+
+#[test]
+fn lowering_the_limit_of_a_used_up_coupon_does_not_restore_it() {
+    let project = site(&with_terms(", usage_limit: 50"));
+    project.converge("");
+    edit_by_hand(&project, &json!({"state": "maxed_out"}));
+    project.edit_catalog("usage_limit: 50", "usage_limit: 40");
+    project.converge("");
+    assert!(project.simulator.writes().iter().all(|it| !it.path.ends_with("/restore")));
+}
+
+#[test]
+fn a_term_that_a_replacement_changes_is_not_said_to_be_kept() {
+    let project = site(&with_terms(""));
+    project.converge("");
+    project.catalog(&with_terms(", recur: true"));
+    let plan = project.run("plan").exits(2).says(&["account → subscription"]);
+    assert!(!plan.all().contains("keeps what"), "{}", plan.all());
+}

@@ -206,3 +206,32 @@ fn what_cannot_be_carried_is_named_by_its_code() {
         &["ramp-1", "extra-1", "cut-1", "bulk-1", "team-1", "`dunning_campaign_id`"],
     );
 }
+
+#[test]
+fn what_another_site_would_not_get_is_named_and_a_deleted_plan_costs_no_coupon() {
+    let mut project = Project::new("");
+    let site = project.accounts(&["recurly.sandbox"]).account("recurly.sandbox");
+    for code in ["enterprise-annual-2026-a", "gone"] {
+        site.insert(
+            "plans",
+            json!({"code": code, "name": "Plan", "currencies": usd("9"), "accounting_code": code}),
+        );
+    }
+    post(&site, "/items", json!({"code": "kit", "name": "Starter kit", "currencies": usd("5")}));
+    post(
+        &site,
+        "/plans/code-enterprise-annual-2026-a/add_ons",
+        json!({"item_code": "kit", "revenue_gl_account_id": "gl1"}),
+    );
+    let terms = json!({
+        "code": "both", "name": "Both", "discount_type": "percent", "discount_percent": 5,
+        "applies_to_all_plans": false, "plan_codes": ["enterprise-annual-2026-a", "gone"],
+    });
+    post(&site, "/coupons", terms);
+    for path in ["/plans/code-gone", "/items/code-kit"] {
+        assert_eq!(site.call("DELETE", path, Value::Null).status, 200);
+    }
+    let warnings = import_without_a_write(&project);
+    crate::support::assert_has(&warnings, &["too long for Recurly's API", "`gl1`", "disabled item"]);
+    crate::support::assert_has(&project.read("catalog.yaml"), &["BOTH"]);
+}

@@ -1,13 +1,14 @@
-use super::{Import, amounts, flag};
+use super::{Import, Listed, amounts, flag};
 use crate::catalog::Tier;
 use crate::catalog::recurly::{AddOn, Goods, MeasuredUnit, OwnGoods, TierType, Usage};
-use crate::plan::{Field, Fields, Remote, Value};
+use crate::plan::{Field, Fields, Reference, Remote, Value};
 use crate::provider::import::{references, required, take, text};
 use crate::provider::recurly::fit::add_on_key;
 use crate::provider::recurly::values::default_of;
+use crate::provider::recurly::wire::plain::BESIDE_AN_ITEM;
 
 impl Import {
-    pub fn add_on(&mut self, remote: &Remote) -> Result<(), Field> {
+    pub fn add_on(&mut self, remote: &Remote, listed: &Listed) -> Result<(), Field> {
         let fields = &remote.fields;
         let plan = references(fields, Field::Plan, &self.keys)?.pop().ok_or(Field::Plan)?;
         let goods = match references(fields, Field::Product, &self.keys)?.pop() {
@@ -43,7 +44,27 @@ impl Import {
             .ok_or(Field::Plan)?;
         self.sources.insert(add_on_key(&plan.external_id, add_on.name()), remote.id.clone());
         price.content.recurly.get_or_insert_default().add_ons.push(add_on);
+        if let Some(Value::Reference(Reference::Id(id))) = fields.get(Field::Product) {
+            listed.get(id).into_iter().for_each(|item| self.compare_with_item(remote, item));
+        }
         Ok(())
+    }
+
+    /// A catalog gives such an add-on nothing of its own but its price.
+    fn compare_with_item(&mut self, add_on: &Remote, item: &Remote) {
+        for &field in BESIDE_AN_ITEM {
+            if let Some(own) = add_on.fields.get(field).filter(|&it| Some(it) != item.fields.get(field)) {
+                self.warn(
+                    add_on,
+                    format!(
+                        "keeps its {field} `{own}`, which is not its item's, and which no other site will get"
+                    ),
+                );
+            }
+        }
+        if !item.is_active() {
+            self.warn(add_on, "is on a disabled item, so no other site will get it".into());
+        }
     }
 }
 

@@ -1,13 +1,14 @@
-use super::{Import, amounts, first_and_rest, unless_default};
+use super::{Import, Listed, amounts, first_and_rest, unless_default};
 use crate::catalog::recurly::{Coupon, RedemptionResource};
 use crate::catalog::{Discount, DiscountAmount, Entry, Kind, ProviderName, Scope, Span, Visibility};
-use crate::plan::{Field, Remote, Value};
+use crate::plan::{Field, Remote, Value, drop_deleted};
 use crate::provider::import::{references, required, status, take, text};
 use crate::provider::recurly::values::end_of_pacific_day;
 
 impl Import {
-    pub fn coupon(&mut self, remote: &Remote, code: &str) -> Result<(), Field> {
-        let fields = &remote.fields;
+    pub fn coupon(&mut self, remote: &Remote, code: &str, listed: &Listed) -> Result<(), Field> {
+        let fields = &mut remote.fields.clone();
+        drop_deleted(fields, |id| listed.contains_key(id));
         let (amount, currencies) = match (fields.get(Field::Amount), fields.get(Field::FreeTrial)) {
             (_, Some(&Value::Period(period))) => (DiscountAmount::FreeTrial(Span::Time(period)), Vec::new()),
             (_, Some(&Value::Count(count))) => {

@@ -21,13 +21,14 @@ pub(super) fn catalog(settings: &Translation, mut remotes: Vec<Remote>) -> Impor
     let category = unmapped.unwrap_or(TaxCategory::Standard);
     let (namer, keys, sources, catalog, notes, has_site_ids) = Default::default();
     let mut import = Import { category, namer, keys, sources, catalog, notes, has_site_ids };
+    let listed: Listed = remotes.iter().map(|it| (&it.id, it)).collect();
     for remote in &remotes {
         let added = match Resource::of(remote.identity.as_deref()) {
             _ if remote.fields.get(Field::PricingModel).is_some() => Err(Field::PricingModel),
             Ok((Resource::Item, code)) => import.item(remote, code),
             Ok((Resource::Plan, code)) => import.plan(remote, code),
-            Ok((Resource::AddOn, _)) => import.add_on(remote),
-            Ok((Resource::Coupon, code)) => import.coupon(remote, code),
+            Ok((Resource::AddOn, _)) => import.add_on(remote, &listed),
+            Ok((Resource::Coupon, code)) => import.coupon(remote, code, &listed),
             Err(_) => Err(Field::Code),
         };
         if let Err(field) = added {
@@ -47,6 +48,9 @@ pub(super) fn catalog(settings: &Translation, mut remotes: Vec<Remote>) -> Impor
     }
     Imported { catalog: import.catalog, sources: import.sources, notes: import.notes }
 }
+
+/// All that the site has. What is not there was deleted.
+type Listed<'a> = HashMap<&'a RemoteId, &'a Remote>;
 
 struct Import {
     category: TaxCategory,
@@ -176,14 +180,25 @@ impl Import {
 
     /// One that a catalog cannot hold is no reason to leave the object out: what is not set stays as it is.
     fn accounting_code(&mut self, remote: &Remote, field: Field, implied: Option<&str>) -> Option<String> {
-        let code = remote.fields.text(field).filter(|&it| Some(it) != implied)?;
+        let code = remote.fields.text(field)?;
+        if Some(code) == implied {
+            if field == Field::AccountingCode && code.len() > limits::ACCOUNTING_CODE.max_length {
+                self.warn(remote, format!("keeps its {field} `{code}`, which is too long for Recurly's API, so another site gets a short one"));
+            }
+            return None;
+        }
         if limits::widened(&limits::ACCOUNTING_CODE).allows(code) {
             return Some(code.into());
         }
-        let message =
-            format!("keeps its {field} `{code}`, which a catalog cannot hold and no other site will get");
-        self.notes.push(Note::about_stranger(NoteType::Warning, remote, message));
+        self.warn(
+            remote,
+            format!("keeps its {field} `{code}`, which a catalog cannot hold and no other site will get"),
+        );
         None
+    }
+
+    fn warn(&mut self, remote: &Remote, message: String) {
+        self.notes.push(Note::about_stranger(NoteType::Warning, remote, message));
     }
 }
 
