@@ -1,6 +1,7 @@
 //! Users' text on its way to a terminal, or into a command that a message suggests.
 
 use std::borrow::Cow;
+use std::io::{self, Write};
 
 use crate::catalog::Target;
 
@@ -25,6 +26,29 @@ pub fn unicode_escaped(text: &str) -> String {
     text.chars()
         .map(|it| if is_unprintable(it) { format!("\\u{:04x}", u32::from(it)) } else { it.into() })
         .collect()
+}
+
+/// Escapes what is unprintable in all that is written through it, but for the line breaks. Each write must be text.
+pub struct Escaping<W> {
+    pub out: W,
+    pub escape: fn(&str) -> Cow<'_, str>,
+}
+
+impl<W: Write> Write for Escaping<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let text = str::from_utf8(bytes).map_err(io::Error::other)?;
+        match text.contains(|it| it != '\n' && is_unprintable(it)) {
+            true => self
+                .out
+                .write_all(text.split('\n').map(self.escape).collect::<Vec<_>>().join("\n").as_bytes())?,
+            false => self.out.write_all(bytes)?,
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
 }
 
 /// Quoted for a POSIX shell, so that the command can be pasted whatever the value.

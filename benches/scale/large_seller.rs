@@ -1,7 +1,7 @@
 //! One seller with very many prices, and no rate limit.
 
 use crate::catalogs::Shape;
-use crate::measure::{Cost, at_most, cost, figure, typical_cost};
+use crate::measure::{Cost, at_most, cost, cost_of_exit, figure, typical_cost};
 use crate::support::project::Project;
 use crate::support::simulator::Simulator;
 
@@ -10,6 +10,15 @@ const SOURCES: [&str; 3] = ["YAML", "CSV", "PostgreSQL"];
 fn plans(prices: usize) -> [Cost; 3] {
     let shape = Shape { products: prices / 100, prices_each: 100, discounts: 0 };
     let mut project = Project::on(Simulator::start_with(&["--no-request-log"]), &shape.yaml());
+    for format in ["json", "text", "html"].into_iter().filter(|_| prices == 100_000) {
+        let plan = cost_of_exit(&project, &format!("plan --format {format}"), 2);
+        at_most(
+            &format!("A first plan of 100,000 prices for two accounts, as {format}"),
+            plan.peak_megabytes,
+            "MB",
+            400.0,
+        );
+    }
     let apply = cost(project.accounts(&["paddle.sandbox"]), "apply");
     figure(
         &format!("{prices} prices: the first apply"),

@@ -25,12 +25,8 @@ fn platform(sellers: usize) -> Platform {
     let (mut project, live) = (Project::on(host(), ""), host());
     project.set(&format!("sellers = []\nsource.database = '{database}'\npaddle.live.url = '{}'", live.url));
     let apply = cost(&project, "apply");
-    figure(
-        &format!("{sellers} sellers: the first apply"),
-        apply.seconds,
-        "s",
-        &format!("{:.0} MB", apply.peak_megabytes),
-    );
+    figure(&format!("{sellers} sellers: the first apply"), apply.seconds, "s", "");
+    at_most("  memory", apply.peak_megabytes, "MB", 150.0);
     Platform { sweep: typical_cost(&project, "apply"), project, live, database }
 }
 

@@ -12,6 +12,10 @@ pub struct Cost {
 
 /// Of one command, which must succeed. The simulator's and the database's work is not in it.
 pub fn cost(project: &Project, arguments: &str) -> Cost {
+    cost_of_exit(project, arguments, 0)
+}
+
+pub fn cost_of_exit(project: &Project, arguments: &str, code: i32) -> Cost {
     let (cpu_before, started) = (cpu_of_children(), Instant::now());
     let mut process =
         project.command(arguments).stdout(Stdio::null()).stderr(Stdio::inherit()).spawn().unwrap();
@@ -23,7 +27,7 @@ pub fn cost(project: &Project, arguments: &str) -> Cost {
             None => std::thread::sleep(Duration::from_millis(3)),
         }
     };
-    assert!(status.success(), "{arguments}: {status}");
+    assert_eq!(status.code(), Some(code), "{arguments}");
     Cost {
         seconds: started.elapsed().as_secs_f64(),
         cpu_seconds: cpu_of_children() - cpu_before,

@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 
 use super::answer::Receipt;
 use super::trace::Trace;
-use super::{Desk, Error};
+use super::{Biller, Error};
 use crate::provider::http::{Control, Fence, Priority, Urgency};
 use crate::provider::{self, Failure, Login};
 use crate::state::orders::{self, Sender};
@@ -21,7 +21,7 @@ pub(super) fn is_same_account(a: &Sender, b: &Sender) -> Option<bool> {
     }
 }
 
-impl Desk<'_> {
+impl Biller<'_> {
     /// What is known of the account without asking.
     pub(super) fn sender(&self) -> Sender {
         let key_digest = self.providers.options.key_digest(&self.target, self.url, &self.api_key);

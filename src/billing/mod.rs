@@ -1,7 +1,7 @@
-//! Bills orders, whose items need not be in the catalog, at most once. `desk.rs` is the whole story.
+//! Bills orders, whose items need not be in the catalog, at most once. `at_most_once.rs` is the whole story.
 
 mod answer;
-mod desk;
+mod at_most_once;
 mod keys;
 mod order;
 mod paddle;
@@ -10,19 +10,39 @@ mod recurly;
 mod synced;
 mod trace;
 
+use std::path::Path;
 use std::time::Duration;
 
 use async_trait::async_trait;
 use chrono::{DateTime, Utc};
+use secrecy::SecretString;
+use tokio_util::sync::CancellationToken;
+use url::Url;
 
 pub use answer::{Answer, Receipt, Status};
-pub use desk::Desk;
 pub use order::Order;
 pub use read::{Instructions, order_in_file, order_in_request};
 
-use crate::catalog::Currency;
+use crate::catalog::{Currency, Target};
 use crate::source::Problems;
 use crate::{provider, state};
+
+/// Everything that billing on one account takes.
+pub struct Biller<'a> {
+    pub state: &'a state::State,
+    pub providers: &'a provider::Providers,
+    pub target: Target,
+    pub api_key: SecretString,
+    pub owner: &'a str,
+    /// Recurly only: a site in another region.
+    pub url: Option<&'a Url>,
+    /// How long a list may lag behind a write.
+    pub settle: Duration,
+    pub lock_wait: Duration,
+    pub stop: CancellationToken,
+    /// The settings file, if the commands that a person is given have to name it.
+    pub config: Option<&'a Path>,
+}
 
 /// Why a call billed nothing. An order that may have been billed is an [`Answer`], never an error.
 #[derive(Debug, thiserror::Error)]

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use super::context::{Context, Narrowing, stop_signal};
 use super::output::{self, Format};
 use super::{Exit, Result};
-use crate::billing::{self, Answer, Desk, Receipt, Status};
+use crate::billing::{self, Answer, Biller, Receipt, Status};
 use crate::report::table::table;
 use crate::shell::printable;
 use crate::state::Absent;
@@ -57,7 +57,7 @@ impl Bill {
         }
         let (seller, access) = self.narrowing.one_account(&roster).await?;
         let engine = context.engine(&settings, roster, Absent::Create).await?;
-        let desk = Desk {
+        let biller = Biller {
             state: &engine.state,
             providers: &engine.providers,
             target: seller.target(&access),
@@ -71,10 +71,10 @@ impl Bill {
         };
 
         let answer = match (&order, &self.mark_billed, &self.mark_not_billed) {
-            (Some(order), ..) if self.commit => desk.commit(order).await?,
-            (Some(order), ..) => desk.preview(order).await?,
-            (_, Some(key), _) => desk.mark_billed(key, self.id).await?,
-            (.., Some(key)) => desk.mark_not_billed(key, !self.without_looking).await?,
+            (Some(order), ..) if self.commit => biller.commit(order).await?,
+            (Some(order), ..) => biller.preview(order).await?,
+            (_, Some(key), _) => biller.mark_billed(key, self.id).await?,
+            (.., Some(key)) => biller.mark_not_billed(key, !self.without_looking).await?,
             _ => return Err("name an order file".into()),
         };
         match self.format {

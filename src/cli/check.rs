@@ -71,13 +71,16 @@ impl Validate {
         };
         let mut notes = Vec::new();
         for access in self.narrowing.accounts(seller) {
-            let fitted =
-                providers.translator(access.provider).fit(&catalog, access.environment, &Records::new());
-            let refused = fitted.desired.iter().filter(|it| it.content.active);
+            let translated = providers.translator(access.provider).translate(
+                &catalog,
+                access.environment,
+                &Records::new(),
+            );
+            let refused = translated.desired.iter().filter(|it| it.content.active);
             notes.extend(refused.filter_map(|it| {
                 Some(Note::about(NoteType::Unsupported, &it.key, None, it.refusal.as_ref()?))
             }));
-            notes.extend(fitted.notes);
+            notes.extend(translated.notes);
         }
         notes.sort_by_cached_key(|note| (note.note_type, note.to_string()));
         notes.dedup_by_key(|note| note.to_string());
@@ -156,7 +159,9 @@ impl Doctor {
 
         match self.format {
             Format::Json => output::print_json(&json!({ "version": 1, "checks": sections }))?,
-            Format::Text => output::print_styled(&sections.iter().map(describe_section).collect::<String>())?,
+            Format::Text => output::stream_styled(|out| {
+                sections.iter().try_for_each(|it| write!(out, "{}", describe_section(it)))
+            })?,
         }
         let has_problems =
             sections.iter().flat_map(|it| &it.findings).any(|it| matches!(it, Finding::Problem(_)));

@@ -11,7 +11,7 @@ use super::{Exit, Result, output};
 use crate::catalog::{Environment, ProviderName, Scope, Selection};
 use crate::settings::Settings;
 use crate::source::{Wanted, suggest};
-use crate::state::{Absent, Signal, State};
+use crate::state::{Absent, State};
 use crate::sync::{Access, Engine, Roster, Seller, Sellers};
 
 pub struct Context {
@@ -35,8 +35,7 @@ impl Context {
 
     pub async fn engine(&self, settings: &Settings, roster: Roster, absent: Absent) -> Result<Arc<Engine>> {
         let state = self.state(settings, absent).await?;
-        let signals = state.signals(Signal::SERVING_LASTS).await?;
-        let is_shared = signals.iter().any(|it| it.signal == Signal::Serving);
+        let is_shared = !state.serving().await?.is_empty();
         Ok(Arc::new(Engine::new(state, settings.providers()?, roster, settings.tuning(), is_shared)))
     }
 

@@ -88,11 +88,15 @@ async fn tour(context: &Context) -> Result {
 }
 
 async fn step(engine: &Arc<Engine>, heading: &str, mode: Mode, expected: Standing) -> Result<()> {
-    let outcomes = engine.sweep(&engine.roster.listed, &Request { mode, ..Request::default() }).await;
-    let report =
-        Report::new(outcomes.into_iter().map(|outcome| outcome.summary).collect(), mode == Mode::Apply);
-    output::print_styled(&format!("{HEADING}{heading}{HEADING:#}\n\n{}\n", report::text(&report)))?;
-    match report.targets.iter().map(|target| target.status).min() {
+    let mut report = Report::new(mode == Mode::Apply);
+    engine
+        .sweep(&engine.roster.listed, &Request { mode, ..Request::default() }, |it| report.add(it.summary))
+        .await;
+    output::stream_styled(|out| {
+        writeln!(out, "{HEADING}{heading}{HEADING:#}\n")?;
+        report::text(out, &report).and_then(|()| writeln!(out))
+    })?;
+    match report.heads().map(|target| target.status).min() {
         Some(worst) if worst == expected => Ok(()),
         _ => Err(format!("this step should have ended {expected}").into()),
     }

@@ -28,7 +28,7 @@ pub async fn serve(context: &Context, port: Option<u16>) -> Result {
     let settings =
         Settings::from_text(&settings, &folder.path().join(settings::DEFAULT_FILE), Overrides::None)?;
     let engine: Arc<Engine> = context.engine(&settings, settings.roster().await?, Absent::Create).await?;
-    engine.sweep(&engine.roster.listed, &Request { mode: Mode::Apply, ..Request::default() }).await;
+    engine.sweep(&engine.roster.listed, &Request { mode: Mode::Apply, ..Request::default() }, drop).await;
     // A slip of the decimal point, which sandbox takes and live holds for a person.
     std::fs::write(folder.path().join("slipped.yaml"), CATALOG.replace("29.00 USD", "2.90 USD"))?;
 

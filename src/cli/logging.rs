@@ -1,5 +1,4 @@
 use std::io::IsTerminal;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use tracing::Level;
 use tracing_subscriber::filter::filter_fn;
@@ -8,9 +7,7 @@ use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer};
 
 use super::Result;
-use super::output::Format;
-
-static JSON: AtomicBool = AtomicBool::new(false);
+use super::output::{self, Format};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -27,11 +24,6 @@ pub struct Options {
         value_name = "FORMAT"
     )]
     log_format: Format,
-}
-
-/// Whether stderr is for a program, and so must hold nothing but log lines.
-pub fn is_json() -> bool {
-    JSON.load(Relaxed)
 }
 
 impl Options {
@@ -56,7 +48,7 @@ impl Options {
             Format::Text => layer.with_ansi(colour).boxed(),
             Format::Json => layer.json().flatten_event(true).boxed(),
         };
-        JSON.store(self.log_format == Format::Json, Relaxed);
+        output::set_log_format(self.log_format);
         // Filters on the layer itself lose the event that follows a library's question whether it may log.
         Ok(tracing_subscriber::registry().with(layer).with(filter).with(is_ours).try_init()?)
     }

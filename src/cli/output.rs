@@ -1,12 +1,14 @@
 use std::fmt::Display;
-use std::io::{ErrorKind, Write};
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use anstyle::{AnsiColor, Style};
 
 use super::Result;
-use crate::shell::printable;
-use crate::shell::{is_unprintable, unicode_escaped};
+use crate::shell::{Escaping, printable, unicode_escaped};
+
+static IS_LOG_JSON: AtomicBool = AtomicBool::new(false);
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -15,27 +17,41 @@ pub enum Format {
     Json,
 }
 
-/// To stdout, with its colours only at a terminal.
-pub fn print_styled(text: &str) -> Result<()> {
-    deliver(anstream::stdout().lock(), text.as_bytes())
+pub fn set_log_format(format: Format) {
+    IS_LOG_JSON.store(format == Format::Json, Relaxed);
+}
+
+/// Whether stderr is for a program, and so must hold nothing but log lines.
+pub fn is_log_json() -> bool {
+    IS_LOG_JSON.load(Relaxed)
+}
+
+/// To stdout as it is written, with its colours only at a terminal.
+pub fn stream_styled(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    deliver(anstream::stdout().lock(), write)
+}
+
+pub fn stream(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    deliver(io::stdout().lock(), write)
 }
 
 pub fn print(text: &str) -> Result<()> {
-    deliver(std::io::stdout().lock(), text.as_bytes())
+    stream(|out| out.write_all(text.as_bytes()))
 }
 
 pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
-    let mut json = serde_json::to_string_pretty(value)? + "\n";
     // It may go to a terminal, and JSON itself escapes only the ASCII controls.
-    if json.contains(|it| it != '\n' && is_unprintable(it)) {
-        json = json.split_terminator('\n').map(|line| unicode_escaped(line) + "\n").collect();
-    }
-    print(&json)
+    stream(|out| {
+        let mut out = BufWriter::new(Escaping { out, escape: |text| unicode_escaped(text).into() });
+        serde_json::to_writer_pretty(&mut out, value)?;
+        writeln!(out).and_then(|()| out.flush())
+    })
 }
 
 /// A reader that has gone, such as `head`, has had all it wanted.
-fn deliver(mut out: impl Write, bytes: &[u8]) -> Result<()> {
-    match out.write_all(bytes).and_then(|()| out.flush()) {
+fn deliver(out: impl Write, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, out);
+    match write(&mut out).and_then(|()| out.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(format!("cannot write the result: {error}").into())
         }
@@ -70,7 +86,7 @@ fn tell(label: &str, style: Style, message: &dyn Display) {
     let message = message.to_string();
     // A catalog's problems come with their own label.
     let message = message.strip_prefix(label).unwrap_or(&message);
-    if super::logging::is_json() {
+    if is_log_json() {
         return if label.starts_with("error") {
             tracing::error!("{message}")
         } else {

@@ -9,7 +9,7 @@ use crate::sync::Engine;
 
 pub async fn showing_progress<T>(engine: &Engine, work: impl Future<Output = T>) -> T {
     // Log lines would tear it apart.
-    let bar = if super::logging::is_json() || tracing::enabled!(tracing::Level::INFO) {
+    let bar = if super::output::is_log_json() || tracing::enabled!(tracing::Level::INFO) {
         ProgressBar::hidden()
     } else {
         ProgressBar::no_length()

@@ -1,6 +1,6 @@
 //! `plan` and `apply`.
 
-use std::io::{IsTerminal, Write};
+use std::io::{BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use super::progress::showing_progress;
 use super::{Exit, Result, output};
 use crate::plan::{self, Digest, Outcome, Standing, Summary};
 use crate::provider::http::Control;
-use crate::report::{self, Report};
+use crate::report::{self, Entry, Report};
 use crate::shell::flag;
 use crate::state::Absent;
 use crate::sync::{Engine, Mode, Request, SavedPlan, Seller};
@@ -97,7 +97,9 @@ impl Plan {
 fn save(plan: &SavedPlan, path: &Path) -> std::io::Result<()> {
     let mut file =
         tempfile::NamedTempFile::new_in(Path::new(".").join(path).parent().unwrap_or(Path::new(".")))?;
-    file.write_all(&serde_json::to_vec(plan)?)?;
+    let mut out = BufWriter::new(&mut file);
+    serde_json::to_writer(&mut out, plan)?;
+    out.into_inner()?;
     Ok(file.persist(path).map(drop)?)
 }
 
@@ -137,15 +139,19 @@ impl Apply {
             && std::io::stderr().is_terminal();
         if asks && !self.dry_run {
             let (preview, saved) = job.sweep(Request { keep_reviewed: true, ..request.clone() }).await;
-            if preview.targets.iter().any(|target| target.count(Outcome::Planned) > 0) {
-                write!(anstream::stderr(), "{}", report::text(&preview))?;
+            if preview.changes_that_are(Outcome::Planned) > 0 {
+                report::text(&mut anstream::stderr().lock(), &preview)?;
                 if !confirmed(&job.stop).await? {
                     return Err("nothing was applied".into());
                 }
             }
             // What was shown is what is applied. An account that could not be planned stays as it was reported.
-            job.carried_over =
-                preview.targets.into_iter().filter(|it| saved.get(&it.target()).is_none()).collect();
+            job.carried_over = preview
+                .targets
+                .iter()
+                .filter(|it| saved.get(&it.head.target()).is_none())
+                .map(|it| it.whole().into_owned())
+                .collect();
             request.reviewed = Some(Arc::new(saved));
         }
 
@@ -158,7 +164,7 @@ impl Apply {
             );
         }
         job.print(&report)?;
-        if !approvals.is_empty() && report.targets.iter().any(|target| target.needs_approval) {
+        if !approvals.is_empty() && report.heads().any(|target| target.needs_approval) {
             output::warning(&"some held changes have another digest than was approved; review them again");
         }
         Ok(exit_code(&report))
@@ -168,8 +174,9 @@ impl Apply {
 /// Whether the plan had changes, and earlier runs of it have made them all.
 fn is_spent(saved: &SavedPlan, report: &Report) -> bool {
     let had_changes = |it: &Summary| saved.get(&it.target()).map(|then| &then.digest) != it.digest.as_ref();
-    report.targets.iter().all(|it| it.status == Standing::InSync && it.changes.is_empty())
-        && report.targets.iter().any(had_changes)
+    report.heads().all(|it| it.status == Standing::InSync)
+        && !report.has_changes()
+        && report.heads().any(had_changes)
 }
 
 async fn confirmed(stop: &CancellationToken) -> Result<bool> {
@@ -248,27 +255,31 @@ impl<'a> Job<'a> {
     }
 
     async fn sweep(&self, request: Request) -> (Report, SavedPlan) {
-        let outcomes = showing_progress(&self.engine, self.engine.sweep(&self.sellers, &request)).await;
-        let (mut targets, reviewed): (Vec<_>, Vec<_>) =
-            outcomes.into_iter().map(|it| (it.summary, it.reviewed)).unzip();
-        targets.extend(self.carried_over.iter().cloned());
-        targets.sort_by_cached_key(Summary::target);
-
-        let mut report = Report::new(targets, request.mode == Mode::Apply);
+        let (mut report, mut reviewed) = (Report::new(request.mode == Mode::Apply), Vec::new());
+        let sweep = self.engine.sweep(&self.sellers, &request, |outcome| {
+            report.add(outcome.summary);
+            reviewed.extend(outcome.reviewed);
+        });
+        showing_progress(&self.engine, sweep).await;
+        self.carried_over.iter().for_each(|it| report.add(it.clone()));
+        report.targets.sort_by_cached_key(|it| it.head.target());
         report.error = self.source_error.clone();
-        let by_seller = report.targets.chunk_by(|a, b| a.seller == b.seller);
+        let by_seller = report.targets.chunk_by(|a, b| a.head.seller == b.head.seller);
         report.approve = by_seller.filter_map(|targets| self.approval_command(targets)).collect();
-        (report, SavedPlan::new(reviewed.into_iter().flatten().collect()))
+        (report, SavedPlan::new(reviewed))
     }
 
     /// For one seller. It repeats every flag that shaped the plan, or the digest would not match.
-    fn approval_command(&self, targets: &[Summary]) -> Option<String> {
+    fn approval_command(&self, targets: &[Entry]) -> Option<String> {
         let Common { narrowing, prune, adopt, .. } = &self.common;
-        let digests: Vec<_> =
-            targets.iter().filter(|it| it.needs_approval).filter_map(|it| it.digest.as_ref()).collect();
+        let digests: Vec<_> = targets
+            .iter()
+            .filter(|it| it.head.needs_approval)
+            .filter_map(|it| it.head.digest.as_ref())
+            .collect();
         let mut words = vec!["catalog-sync apply".to_owned()];
         words.extend(self.context.config.iter().map(|path| flag("config", &path.to_string_lossy())));
-        words.push(flag("seller", &targets.first().filter(|_| !digests.is_empty())?.seller));
+        words.push(flag("seller", &targets.first().filter(|_| !digests.is_empty())?.head.seller));
         words.extend(narrowing.provider.map(|provider| flag("provider", provider.as_str())));
         words.extend(narrowing.environment.map(|environment| flag("environment", environment.as_str())));
         words.extend(self.following.iter().map(|path| flag("plan", &path.to_string_lossy())));
@@ -279,14 +290,13 @@ impl<'a> Job<'a> {
 
     fn print(&self, report: &Report) -> Result<()> {
         match self.common.format {
-            Format::Text => output::print_styled(&report::text(report)),
+            Format::Text => output::stream_styled(|out| report::text(out, report)),
             Format::Json => output::print_json(report),
             Format::Markdown => output::print(&report::markdown(report)),
-            Format::Html => output::print(&report::html::page(report, chrono::Utc::now())),
+            Format::Html => output::stream(|out| report::html::page(out, report, chrono::Utc::now())),
         }?;
         // Whoever sent the result to a file or a program still has to learn that it went wrong.
-        if let Some(error) =
-            report.error.as_ref().or(report.targets.iter().find_map(|target| target.error.as_ref()))
+        if let Some(error) = report.error.as_ref().or(report.heads().find_map(|target| target.error.as_ref()))
             && !(self.common.format == Format::Text && std::io::stdout().is_terminal())
         {
             output::error(error);

@@ -44,7 +44,7 @@ impl Reason {
 pub struct Work {
     pub reason: Reason,
     pub scope: Scope,
-    /// For these four, see [`crate::sync::Shortcut`].
+    /// For these four, see [`crate::sync::DaemonContext`].
     pub force: Option<Scope>,
     pub is_requested: bool,
     pub hints: Vec<(Scope, Event)>,

@@ -18,7 +18,7 @@ use crate::catalog::Scope;
 use crate::plan::{NoteType, Outcome as ChangeOutcome, Standing};
 use crate::provider::http::Control;
 use crate::state::{Hint, Signal};
-use crate::sync::{Course, Mode, Outcome, Request, Shortcut};
+use crate::sync::{Course, DaemonContext, Mode, Outcome, Request};
 
 /// A wait for another process's lock is reported after this long, and then every minute.
 const LONG_WAIT: Duration = Duration::from_secs(5);
@@ -92,7 +92,7 @@ impl Daemon {
             except: resting,
             prune: unstable_for.map(|_| false),
             approvals: work.approvals.clone(),
-            shortcut: Some(Shortcut {
+            daemon: Some(DaemonContext {
                 full_scan_every: self.options.full_scan_every,
                 public_url: self.options.public_url.clone(),
                 force,

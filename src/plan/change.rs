@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use super::record::Accepted;
 use super::value::joined;
-use super::{Approval, Desired, Field, FieldChange, FieldSet, Remote, RemoteId, Value};
+use super::{Approval, Cause, Desired, Field, FieldChange, FieldSet, Fields, Remote, RemoteId, Value};
 use crate::catalog::{Fault, Key, named_enum};
 
 /// It leaves the executor nothing to decide.
@@ -29,8 +29,8 @@ pub struct Change {
     /// Every reason for not sending it. Each has to be met on its own.
     holds: BTreeSet<(Until, String)>,
     pub ending: Option<Ending>,
-    /// The provider's refusal, as data.
-    pub fault: Option<Box<Fault>>,
+    /// Why the provider did not make it, as data: the error's code, and what is wrong with the catalog.
+    pub error: Option<Box<(String, Vec<Fault>)>>,
     /// What released it from a hold.
     pub approval: Option<Box<Approval>>,
     /// Running subscriptions on the price that it changes, if they were counted.
@@ -41,7 +41,7 @@ pub struct Change {
 pub enum Operation {
     Create {
         desired: Box<Desired>,
-        fields: Vec<FieldChange>,
+        fields: Fields,
     },
     Update(Box<Update>),
     Replace(Box<Replacement>),
@@ -133,11 +133,6 @@ named_enum! {
 }
 
 named_enum! {
-    /// Which side moved since the last apply.
-    pub enum Cause { Catalog = "catalog", Remote = "remote", Both = "both", Unknown = "unknown" }
-}
-
-named_enum! {
     pub enum Outcome {
         Planned = "planned",
         Applied = "applied",
@@ -171,7 +166,7 @@ impl Change {
             outdates,
             holds,
             ending,
-            fault: None,
+            error: None,
             approval: None,
             subscribers: None,
         };
@@ -223,7 +218,7 @@ impl Change {
     /// Old and new values, as a person reviews them.
     pub fn differences(&self) -> Cow<'_, [FieldChange]> {
         match &self.operation {
-            Operation::Create { fields, .. } => fields.into(),
+            Operation::Create { .. } => self.sent(),
             Operation::Replace(replacement) => (&replacement.differences).into(),
             Operation::Prune(_) => vec![FieldChange::of_status(false)].into(),
             Operation::Update(update) => {
@@ -264,12 +259,12 @@ impl Change {
     }
 
     /// The fields to send. The status has calls of its own.
-    pub fn sent(&self) -> &[FieldChange] {
+    pub fn sent(&self) -> Cow<'_, [FieldChange]> {
         match &self.operation {
-            Operation::Create { fields, .. } => fields,
-            Operation::Update(update) => &update.fields,
-            Operation::Replace(replacement) => &replacement.fields,
-            Operation::Prune(_) => &[],
+            Operation::Create { fields, .. } => FieldChange::from_nothing(fields).into(),
+            Operation::Update(update) => (&update.fields).into(),
+            Operation::Replace(replacement) => (&replacement.fields).into(),
+            Operation::Prune(_) => Vec::new().into(),
         }
     }
 

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::matching::{Match, Matches};
+use super::matches::{Match, Matches};
 use super::object::our_references;
 use super::{Applied, Desired, Fields, Inputs, Record, Reference, Remote, references};
 use crate::catalog::{Key, Kind};

@@ -6,8 +6,8 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 
 use super::object::status;
-use super::{Cause, Content, Field, Fields, Remote, Value};
-use crate::catalog::{CustomData, Kind};
+use super::{Content, Field, FieldSet, Fields, Remote, Value};
+use crate::catalog::{CustomData, Kind, named_enum};
 
 /// What the planner has to know of a provider. Every method is pure.
 pub trait Rules: Sync {
@@ -97,6 +97,21 @@ impl FieldChange {
     }
 }
 
+impl<'a> FromIterator<&'a FieldChange> for FieldSet {
+    fn from_iter<I: IntoIterator<Item = &'a FieldChange>>(changes: I) -> Self {
+        changes.into_iter().map(|change| change.field).collect()
+    }
+}
+
+impl Fields {
+    /// As they will be once these changes are made.
+    pub fn after(&self, changes: &[FieldChange]) -> Self {
+        let mut fields = self.clone();
+        changes.iter().for_each(|change| fields.set(change.field, change.to.clone()));
+        fields
+    }
+}
+
 /// The fields in which `actual` falls short of `wanted`. `applied` is what the account last accepted.
 pub fn differences(
     rules: &dyn Rules,
@@ -145,6 +160,11 @@ pub fn our_share<'a, const N: usize>(actual: &'a Fields, naming: [Option<&Fields
         share.to_mut().set(field, ours);
     }
     share
+}
+
+named_enum! {
+    /// Which side moved since the last apply.
+    pub enum Cause { Catalog = "catalog", Remote = "remote", Both = "both", Unknown = "unknown" }
 }
 
 /// The three-way comparison: whichever side no longer matches the last applied value has moved.

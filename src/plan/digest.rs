@@ -1,11 +1,10 @@
-//! The name by which a person approves changes. Saved plans hold it, so what goes into it never changes.
+//! The name by which a person approves changes.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
-use super::Change;
 use crate::catalog::{Target, named_enum};
 
 /// Names one exact set of changes to one account.
@@ -25,10 +24,9 @@ named_enum! {
 }
 
 impl Digest {
-    /// Order, causes and holds are left out: they can differ between two plans for the same writes.
-    pub(super) fn of<'a>(target: &Target, changes: impl Iterator<Item = &'a Change>) -> Self {
-        let part = |it: &Change| hash(&(&it.key, &it.id, it.action(), it.marks(), it.as_planned()));
-        let mut parts: Vec<_> = changes.map(part).collect();
+    /// The order of the changes does not count.
+    pub(super) fn of(target: &Target, changes: impl Iterator<Item = impl Serialize>) -> Self {
+        let mut parts: Vec<_> = changes.map(|it| hash(&it)).collect();
         parts.sort_unstable();
         Self(hex::encode(&hash(&(target, parts))[..6]))
     }

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
 
-use super::matching::{Found, Match, Matches};
+use super::matches::{Found, Match, Matches};
 use super::{Claim, Desired, Field, Inputs, Remote, RemoteId, Until};
 use crate::catalog::{Key, Kind};
 

@@ -145,7 +145,7 @@ fn at_stake(change: &Change, policy: &Policy) -> FieldSet {
     if change.creates() {
         // What a new object lacks counts as well: without its `restrict_to`, a discount is another.
         let compared = FieldSet::ALL.iter().filter(|&field| !policy.ignores(change.key.kind, field));
-        FieldSet::from_iter(compared).with(FieldSet::from_iter(change.sent()))
+        FieldSet::from_iter(compared).with(FieldSet::from_iter(&*change.sent()))
     } else if differing == FieldSet::default() || change.known_as.is_some() {
         differing.with(Field::Status.into())
     } else {

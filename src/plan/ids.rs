@@ -3,7 +3,8 @@
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 
-use super::matching::{Match, match_all};
+use super::matches::Match;
+use super::matching::match_all;
 use super::{Applied, Content, Field, Inputs, Record, Records, Reference, Remote, RemoteId, Rules, Value};
 use crate::catalog::{Environment, ExternalId, Key, Kind, ProviderName, Target};
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::diff::{differences, our_share};
-use super::matching::{Found, Match, Matches};
+use super::matches::{Found, Match, Matches};
 use super::value::joined;
 use super::{Claim, Desired, Field, Fields, Inputs, Reference, Remote, Until, Value};
 use crate::catalog::{Key, Kind};

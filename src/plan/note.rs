@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Remote, RemoteId};
+use super::{Field, Remote, RemoteId};
 use crate::catalog::{ExternalId, Key, Kind, named_enum};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -16,6 +16,9 @@ pub struct Note {
     pub external_id: Option<ExternalId>,
     pub id: Option<RemoteId>,
     pub message: String,
+    /// The field at fault, for `problems`.
+    #[serde(skip)]
+    pub field: Option<Field>,
 }
 
 named_enum! {
@@ -33,13 +36,20 @@ named_enum! {
 impl Note {
     pub fn about(note_type: NoteType, key: &Key, id: Option<&RemoteId>, message: impl Into<String>) -> Self {
         let (kind, external_id) = (Some(key.kind), Some(key.external_id.clone()));
-        Self { note_type, kind, external_id, id: id.cloned(), message: message.into() }
+        Self { note_type, kind, external_id, id: id.cloned(), field: None, message: message.into() }
     }
 
     /// Of an object that has no external id.
     pub fn about_stranger(note_type: NoteType, remote: &Remote, message: impl fmt::Display) -> Self {
         let (kind, id) = (Some(remote.kind), Some(remote.id.clone()));
-        Self { note_type, kind, external_id: None, id, message: format!("{} {message}", remote.describe()) }
+        Self {
+            note_type,
+            kind,
+            external_id: None,
+            id,
+            field: None,
+            message: format!("{} {message}", remote.describe()),
+        }
     }
 
     /// From an import.
@@ -79,6 +89,7 @@ impl Note {
             kind: None,
             external_id: None,
             id: None,
+            field: None,
             message: message.into(),
         }
     }

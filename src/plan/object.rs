@@ -1,37 +1,12 @@
 //! An object as the catalog wants it, and as the account holds it.
 
 use std::borrow::Cow;
-use std::fmt;
-use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{Field, Fields, Reference, Value};
+use super::{Field, Fields, Reference, RemoteId, Value};
 use crate::catalog::{ExternalId, Key, Kind, Status};
-
-/// The provider's id for an object. Opaque, and different in every account.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct RemoteId(Arc<str>);
-
-impl RemoteId {
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
-}
-
-impl From<&str> for RemoteId {
-    fn from(text: &str) -> Self {
-        Self(text.into())
-    }
-}
-
-impl fmt::Display for RemoteId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.0)
-    }
-}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Content {

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::matching::Matches;
+use super::matches::Matches;
 use super::{Change, Field, Fields, Inputs, Operation, Presence, Reference, Remote, Value};
 use crate::catalog::{Key, Kind, Money};
 

@@ -88,7 +88,8 @@ fn wait_for_unique_names(plan: &mut Plan, inputs: &Inputs, kind: Kind, remotes: 
             plan.changes[at].takes_name_from = Some(giver).filter(|_| guards_gaps);
         }
         if let Some(reason) = refusal {
-            plan.notes.push(Note::about(NoteType::Conflict, &plan.changes[at].key, Some(holder), &reason));
+            let note = Note::about(NoteType::Conflict, &plan.changes[at].key, Some(holder), &reason);
+            plan.notes.push(Note { field: Some(field), ..note });
             plan.changes[at].hold(Until::Resolved, reason);
         }
     }

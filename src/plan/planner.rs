@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use super::context::Context;
 use super::finding::Finding;
-use super::matching::{Match, Matches, match_all};
+use super::matches::{Match, Matches};
+use super::matching::match_all;
 use super::offers::Offers;
 use super::reconcile::reconcile;
 use super::succession::Succession;

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::context::Context;
 use super::diff::{self, Edit, our_share};
 use super::finding::Finding;
-use super::matching::Found;
+use super::matches::Found;
 use super::record::Accepted;
 use super::value::joined;
 use super::{
@@ -94,8 +94,10 @@ pub(super) fn reconcile(context: &Context, desired: &Desired, remote: &Remote, f
     if let Some(Operation::Replace(replacement)) = finding.change.as_ref().map(|it| &it.operation) {
         finding.note(NoteType::Warning, replacement.losses());
     }
-    if let Some((note_type, reason)) = finding.change.as_ref().and_then(|change| pair.refusal(change)) {
+    if let Some((note_type, reason, field)) = finding.change.as_ref().and_then(|change| pair.refusal(change))
+    {
         finding.refuse(note_type, reason);
+        finding.notes.last_mut().into_iter().for_each(|note| note.field = field);
     }
     finding.record = pair.record(&differences, finding.change.is_some());
     finding
@@ -302,15 +304,16 @@ impl Pair<'_> {
         change
     }
 
-    /// Why the provider cannot make the change.
-    fn refusal(&self, change: &Change) -> Option<(NoteType, &str)> {
+    /// Why the provider cannot make the change, and the field that is to blame if one is.
+    fn refusal(&self, change: &Change) -> Option<(NoteType, &str, Option<Field>)> {
         let advice = change.differences().iter().find_map(|it| match self.edit(it.field) {
-            Edit::Refuse(advice) => Some(advice),
+            Edit::Refuse(advice) => Some((advice, it.field)),
             Edit::InPlace | Edit::Replace => None,
         });
-        let advice = advice.or(change.lack_of_targets());
-        let unsupported = self.context.refusal(self.desired).map(|reason| (NoteType::Unsupported, reason));
-        unsupported.or(advice.map(|advice| (NoteType::Conflict, advice)))
+        let advice = advice.or(change.lack_of_targets().map(|it| (it, Field::RestrictTo)));
+        let unsupported =
+            self.context.refusal(self.desired).map(|reason| (NoteType::Unsupported, reason, None));
+        unsupported.or(advice.map(|(advice, field)| (NoteType::Conflict, advice, Some(field))))
     }
 
     /// What was accepted before, and what this listing adds to that.

@@ -27,11 +27,12 @@ impl Reply {
         resolve_references(&mut actual.fields, |id| {
             ids.iter().filter(|(_, it)| *it == id).map(|(key, _)| key).min().cloned()
         });
-        let replaced = change.sent().iter().filter_map(|it| Some((it.field, it.from.clone()?)));
+        let changes = &*change.sent();
+        let replaced = changes.iter().filter_map(|it| Some((it.field, it.from.clone()?)));
         let replaced = Fields::from(BTreeMap::from_iter(replaced));
-        let sent = FieldSet::from_iter(change.sent());
+        let sent = FieldSet::from_iter(changes);
         let (wanted, before) = (
-            Fields::default().after(change.sent()),
+            Fields::default().after(changes),
             change.remote().filter(|_| !change.creates()).map(|it| &it.fields),
         );
         let is_fixed =

@@ -28,8 +28,11 @@ impl Plan {
     }
 
     /// Covers the changes that are not applied yet, so after a partial apply it is the next plan's digest.
+    /// Causes and holds are left out: they can differ between two plans for the same writes. Saved plans hold it, so
+    /// what goes into it never changes.
     pub fn digest(&self, target: &Target) -> Digest {
-        Digest::of(target, self.reported().filter(|change| change.outcome() != Outcome::Applied))
+        let pending = self.reported().filter(|change| change.outcome() != Outcome::Applied);
+        Digest::of(target, pending.map(|it| (&it.key, &it.id, it.action(), it.marks(), it.as_planned())))
     }
 
     /// Leaves all the notes sorted, most urgent first.

@@ -191,11 +191,11 @@ impl Summary {
             () => Standing::InSync,
         };
         let partly_applied = applied > 0 && applied < total;
-        let first_fault = with(Outcome::Failed).next().map(|it| it.fault.as_ref());
+        let first_error = with(Outcome::Failed).next().map(|it| it.error.as_deref());
         Self {
             status,
             error,
-            error_code: first_fault.map(|fault| fault.map_or("change_failed".into(), |it| it.code.clone())),
+            error_code: first_error.map(|it| it.map_or("change_failed".into(), |(code, _)| code.clone())),
             problems: faults(plan),
             digest: Some(if partly_applied { plan.digest(target) } else { planned }),
             needs_approval: plan
@@ -219,7 +219,12 @@ impl Summary {
 
 /// What the provider has refused, and what was not sent because it would.
 fn faults(plan: &Plan) -> Vec<Fault> {
-    let refused: Vec<_> = plan.changes.iter().filter_map(|it| it.fault.as_deref().cloned()).collect();
+    let refused: Vec<_> = plan
+        .changes
+        .iter()
+        .filter_map(|it| it.error.as_deref())
+        .flat_map(|(_, faults)| faults.clone())
+        .collect();
     let known: std::collections::HashSet<_> = refused.iter().map(|it| (it.kind, &it.external_id)).collect();
     let obstacles =
         plan.notes.iter().filter(|it| matches!(it.note_type, NoteType::Conflict | NoteType::Unsupported));
@@ -228,7 +233,7 @@ fn faults(plan: &Plan) -> Vec<Fault> {
         message: note.message.clone(),
         kind: note.kind,
         external_id: note.external_id.clone(),
-        field: None,
+        field: note.field.map(|it| it.to_string()),
     });
     let obstacles: Vec<_> = obstacles.collect();
     [refused, obstacles].concat()

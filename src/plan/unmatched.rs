@@ -5,7 +5,7 @@ use super::context::Context;
 use super::finding::Finding;
 use super::record::Accepted;
 use super::{
-    Cause, Change, Content, Desired, Field, FieldChange, FieldSet, Note, NoteType, Operation, Remote, Until,
+    Cause, Change, Content, Desired, Field, FieldSet, Fields, Note, NoteType, Operation, Remote, Until,
     our_share,
 };
 use crate::catalog::Key;
@@ -15,7 +15,7 @@ const LEFT_ALONE: &str = "is left alone; --prune archives it";
 impl Context<'_> {
     fn creation(&self, desired: &Desired) -> Change {
         let vanished = self.records.get(&desired.key).is_some_and(|record| record.active);
-        let fields = FieldChange::from_nothing(&self.usable(&desired.key, &desired.content.fields));
+        let fields = self.usable(&desired.key, &desired.content.fields).into_owned();
         let operation = Operation::Create { desired: Box::new(desired.clone()), fields };
         Change::new(&desired.key, operation, if vanished { Cause::Remote } else { Cause::Catalog })
     }
@@ -51,8 +51,14 @@ impl Context<'_> {
         let mut change = self.creation(desired);
         change.hold(until, reason);
         let note = Note::about(NoteType::Conflict, &desired.key, with.map(|it| &it.id), reason);
+        let text = |fields: &Fields, field| Some(fields.text(field)?.to_lowercase());
+        let is_taken = |&field: &Field| {
+            with.and_then(|it| text(&it.fields, field))
+                .is_some_and(|it| Some(it) == text(&desired.content.fields, field))
+        };
+        let field = self.rules.unique_field(desired.key.kind).filter(is_taken);
         let mut finding = Finding::about(&desired.key, None);
-        (finding.change, finding.notes) = (Some(change), vec![note]);
+        (finding.change, finding.notes) = (Some(change), vec![Note { field, ..note }]);
         finding
     }
 

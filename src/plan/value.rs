@@ -5,11 +5,12 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+use std::sync::Arc;
 
 use chrono::{DateTime, SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{FieldChange, RemoteId};
+use super::RemoteId;
 use crate::catalog::{
     CountryPrices, CustomData, Key, Money, Percent, Period, Quantity, Rate, Tier, Trial, named_enum,
 };
@@ -122,12 +123,6 @@ impl From<Field> for FieldSet {
 impl FromIterator<Field> for FieldSet {
     fn from_iter<I: IntoIterator<Item = Field>>(fields: I) -> Self {
         fields.into_iter().map(Self::from).fold(Self::default(), Self::with)
-    }
-}
-
-impl<'a> FromIterator<&'a FieldChange> for FieldSet {
-    fn from_iter<I: IntoIterator<Item = &'a FieldChange>>(changes: I) -> Self {
-        changes.into_iter().map(|change| change.field).collect()
     }
 }
 
@@ -267,10 +262,10 @@ pub(super) fn joined(items: impl IntoIterator<Item: ToString>, separator: &str) 
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
 }
 
-/// An object's values, sorted by field. A null field is absent.
+/// An object's values, sorted by field. A null field is absent. Copies share their memory until one is changed.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(from = "BTreeMap<Field, Value>")]
-pub struct Fields(Vec<(Field, Value)>);
+pub struct Fields(Arc<Vec<(Field, Value)>>);
 
 impl Fields {
     pub fn get(&self, field: Field) -> Option<&Value> {
@@ -314,18 +309,11 @@ impl Fields {
 
     pub fn set(&mut self, field: Field, value: Option<Value>) {
         match (self.0.binary_search_by_key(&field, |(name, _)| *name), value) {
-            (Ok(at), Some(value)) => self.0[at].1 = value,
-            (Ok(at), None) => drop(self.0.remove(at)),
-            (Err(at), Some(value)) => self.0.insert(at, (field, value)),
+            (Ok(at), Some(value)) => Arc::make_mut(&mut self.0)[at].1 = value,
+            (Ok(at), None) => drop(Arc::make_mut(&mut self.0).remove(at)),
+            (Err(at), Some(value)) => Arc::make_mut(&mut self.0).insert(at, (field, value)),
             (Err(_), None) => {}
         }
-    }
-
-    /// As they will be once these changes are made.
-    pub fn after(&self, changes: &[FieldChange]) -> Self {
-        let mut fields = self.clone();
-        changes.iter().for_each(|change| fields.set(change.field, change.to.clone()));
-        fields
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Field, &Value)> {
@@ -337,13 +325,13 @@ impl Fields {
     }
 
     pub(super) fn values_mut(&mut self) -> impl Iterator<Item = &mut Value> {
-        self.0.iter_mut().map(|(_, value)| value)
+        Arc::make_mut(&mut self.0).iter_mut().map(|(_, value)| value)
     }
 }
 
 impl From<BTreeMap<Field, Value>> for Fields {
     fn from(fields: BTreeMap<Field, Value>) -> Self {
-        Self(fields.into_iter().collect())
+        Self(Arc::new(fields.into_iter().collect()))
     }
 }
 

@@ -1,3 +1,4 @@
+use crate::catalog::{Fault, Key};
 use crate::plan::RemoteId;
 
 /// A request that did not succeed. The message is ready for a person and holds no key.
@@ -8,8 +9,15 @@ pub struct Error {
     pub message: String,
     /// The provider's own name for it.
     pub code: Option<String>,
-    /// The catalog's name for the field that the provider objects to.
+    pub complaints: Vec<Complaint>,
+}
+
+/// One thing that the provider has against an object, in words that can stand beside a form's field.
+#[derive(Clone, Debug)]
+pub struct Complaint {
+    /// By the catalog's name for it.
     pub field: Option<String>,
+    pub message: String,
 }
 
 /// What is known about the request's effect, which decides what may be done next.
@@ -46,7 +54,7 @@ pub enum Failure {
 
 impl Error {
     pub fn new(failure: Failure, message: impl Into<String>) -> Self {
-        Self { failure, message: message.into(), code: None, field: None }
+        Self { failure, message: message.into(), code: None, complaints: Vec::new() }
     }
 
     /// The provider's code, or else one of ours.
@@ -63,6 +71,13 @@ impl Error {
             Failure::Stopped => "interrupted",
             Failure::Outdated => "source_changed",
         })
+    }
+
+    /// What is wrong with the catalog. A dead key or a busy provider is not.
+    pub fn faults(&self, key: &Key) -> Vec<Fault> {
+        let is_about_the_object = matches!(self.failure, Failure::Refused | Failure::Taken { .. });
+        let complaints = self.complaints.iter().filter(|_| is_about_the_object);
+        complaints.map(|it| Fault::of(key, self.error_code(), &it.message, it.field.as_deref())).collect()
     }
 
     /// Whether the same request may well pass a little later.

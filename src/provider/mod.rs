@@ -14,13 +14,15 @@ mod unmanaged;
 
 use std::collections::{BTreeSet, HashMap};
 
+use std::borrow::Cow;
+
 use async_trait::async_trait;
 use chrono::{DateTime, Utc};
 use reqwest::header::HeaderMap;
 use secrecy::SecretString;
 
 pub use account::{Account, require_our_objects, require_same_account};
-pub use error::{Error, Failure};
+pub use error::{Complaint, Error, Failure};
 pub use readiness::{Check, Grade, KEY_NOTICE, Readiness, Topic};
 pub use registry::{Login, Options, Providers, client_for, requirements, webhooks_tell_all};
 
@@ -32,10 +34,10 @@ use crate::plan::{
 /// The half of a provider that needs no account.
 pub trait Translator: Rules + Send {
     /// The catalog in the form that the account will give it back.
-    fn fit(&self, catalog: &Catalog, environment: Environment, records: &Records) -> Fitted;
+    fn translate(&self, catalog: &Catalog, environment: Environment, records: &Records) -> Translated;
 
-    /// Whether `fit` looks at the records, to keep to a choice that it made before.
-    fn fits_by_records(&self) -> bool {
+    /// Whether `translate` looks at the records, to keep to a choice that it made before.
+    fn translates_by_records(&self) -> bool {
         false
     }
 
@@ -53,7 +55,7 @@ pub trait Translator: Rules + Send {
 }
 
 #[derive(Debug, Default)]
-pub struct Fitted {
+pub struct Translated {
     pub desired: Vec<Desired>,
     pub notes: Vec<Note>,
 }
@@ -188,11 +190,11 @@ pub enum Depth {
     Complete,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Write<'a> {
     pub desired: &'a Desired,
     /// The fields to send.
-    pub changes: &'a [FieldChange],
+    pub changes: Cow<'a, [FieldChange]>,
     /// See [`crate::plan::Update::usable_targets`].
     pub usable_targets: Option<&'a Value>,
     /// Whether our marker has to be added to an existing object.
@@ -204,7 +206,7 @@ pub struct Write<'a> {
 impl Write<'_> {
     /// `base` as it will be after the write.
     pub fn onto(&self, base: &Fields) -> Fields {
-        base.after(self.changes)
+        base.after(&self.changes)
     }
 }
 

@@ -31,7 +31,7 @@ named_enum! {
         Domain = "domain",
         PaymentLink = "payment_link",
         Key = "key_expiry",
-        /// For a provider that tells nothing of the above.
+        /// Where none of the above can be asked.
         Account = "account",
     }
 }

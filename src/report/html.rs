@@ -1,14 +1,16 @@
 //! One self-contained page, without scripts. The daemon's status page uses its parts.
 
+use std::io::{self, BufWriter, Write};
+
 use askama::Template;
 use chrono::{DateTime, Utc};
 
 use super::{
-    Report, counted, describe_approval, describe_cause, describe_standing, describe_subscribers, gist,
+    Entry, Report, counted, describe_approval, describe_cause, describe_standing, describe_subscribers, gist,
     problems_first, shown, telling_fields,
 };
 use crate::plan::{Action, ChangeSummary, Standing, Summary};
-use crate::shell::printable;
+use crate::shell::{Escaping, printable};
 
 pub const STYLE: &str = include_str!("style.css");
 
@@ -20,8 +22,8 @@ const FEW_TARGETS: usize = 10;
 struct Page<'a> {
     report: &'a Report,
     made_at: DateTime<Utc>,
-    news: Vec<&'a Summary>,
-    quiet: Vec<&'a Summary>,
+    news: Vec<&'a Entry>,
+    quiet: Vec<&'a Entry>,
 }
 
 /// A target's error, changes and notes.
@@ -44,9 +46,10 @@ impl askama::filters::HtmlSafe for Details<'_> {}
 impl askama::filters::HtmlSafe for Change<'_> {}
 impl askama::filters::HtmlSafe for Badge {}
 
-pub fn page(report: &Report, made_at: DateTime<Utc>) -> String {
+pub fn page(out: &mut dyn Write, report: &Report, made_at: DateTime<Utc>) -> io::Result<()> {
     let (news, quiet) = problems_first(&report.targets);
-    render(Page { report, made_at, news, quiet })
+    let mut out = BufWriter::new(Escaping { out, escape: printable });
+    Page { report, made_at, news, quiet }.write_into(&mut out).and_then(|()| out.flush())
 }
 
 /// Escaping for HTML leaves the characters that reorder the text around them. Our own markup has none.

@@ -30,7 +30,11 @@ fn write_report(out: &mut String, report: &Report) -> fmt::Result {
         write_block(out, &report.approve.join("\n"))?;
     }
     let (news, quiet) = problems_first(&report.targets);
-    news.iter().try_for_each(|target| write_target(out, target))?;
+    for target in &news {
+        if out.len() <= LONGEST {
+            write_target(out, &target.whole())?;
+        }
+    }
     if !news.is_empty() && !quiet.is_empty() {
         writeln!(out, "In sync: {}.", counted(quiet.len(), "other account"))?;
     }
@@ -59,6 +63,9 @@ fn write_target(out: &mut String, target: &Summary) -> fmt::Result {
 }
 
 fn write_row(out: &mut String, change: &ChangeSummary) -> fmt::Result {
+    if out.len() > LONGEST {
+        return Ok(());
+    }
     let fields = telling_fields(change)
         .map(|it| format!("`{}` {}", it.field, escaped(&describe_field(change.action, it))));
     let cause = describe_cause(change).map(|cause| format!(" ({cause})")).unwrap_or_default();

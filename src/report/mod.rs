@@ -1,5 +1,6 @@
 //! Results for people and programs. Users' text stays text in every format.
 
+mod entry;
 pub mod html;
 pub mod ids;
 mod markdown;
@@ -11,11 +12,13 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use self::entry::Overflow;
 use crate::plan::{
     Action, Cause, ChangeSummary, Field, FieldSummary, Outcome, Shown, Standing, Summary, Via,
 };
 use crate::shell::printable;
 
+pub use entry::Entry;
 pub use markdown::markdown;
 pub use text::text;
 
@@ -23,7 +26,7 @@ pub use text::text;
 #[derive(Serialize)]
 pub struct Report {
     version: u32,
-    pub targets: Vec<Summary>,
+    pub targets: Vec<Entry>,
     /// A failure that belongs to no one target, such as an unreadable source database.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
@@ -32,31 +35,52 @@ pub struct Report {
     pub approve: Vec<String>,
     #[serde(skip)]
     pub applied: bool,
+    #[serde(skip)]
+    tally: BTreeMap<(Action, Outcome), usize>,
+    #[serde(skip)]
+    overflow: Overflow,
 }
 
 impl Report {
-    pub fn new(targets: Vec<Summary>, applied: bool) -> Self {
-        Self { version: 1, targets, error: None, approve: Vec::new(), applied }
+    pub fn new(applied: bool) -> Self {
+        let (targets, error, approve, tally, overflow) = Default::default();
+        Self { version: 1, targets, error, approve, applied, tally, overflow }
+    }
+
+    pub fn add(&mut self, summary: Summary) {
+        summary.changes.iter().for_each(|it| *self.tally.entry((it.action, it.outcome)).or_default() += 1);
+        self.targets.push(self.overflow.entry(summary));
+    }
+
+    pub fn heads(&self) -> impl Iterator<Item = &Summary> + Clone {
+        self.targets.iter().map(|it| &it.head)
+    }
+
+    pub fn has_changes(&self) -> bool {
+        !self.tally.is_empty()
+    }
+
+    pub fn changes_that_are(&self, wanted: Outcome) -> usize {
+        self.tally.iter().filter(|((_, outcome), _)| *outcome == wanted).map(|(_, count)| count).sum()
     }
 
     pub fn count(&self, standing: Standing) -> usize {
-        self.targets.iter().filter(|target| target.status == standing).count()
+        self.targets.iter().filter(|target| target.head.status == standing).count()
     }
 
     /// Sums it all up: `Plan: 3 to create, 1 to update; 1 held.`
     pub fn headline(&self) -> String {
-        let changes = || self.targets.iter().flat_map(|target| &target.changes);
         let mut by_action = BTreeMap::<Action, usize>::new();
-        changes()
-            .filter(|it| matches!(it.outcome, Outcome::Planned | Outcome::Applied))
-            .for_each(|it| *by_action.entry(it.action).or_default() += 1);
+        (self.tally.iter())
+            .filter(|((_, outcome), _)| matches!(outcome, Outcome::Planned | Outcome::Applied))
+            .for_each(|((action, _), count)| *by_action.entry(*action).or_default() += count);
         let done = by_action.into_iter().map(|(action, count)| match self.applied {
             true => format!("{count} {}d", if action == Action::Adopt { "adopte" } else { action.as_str() }),
             false => format!("{count} to {action}"),
         });
         let mut parts = vec![done.collect::<Vec<_>>().join(", ")];
         for outcome in [Outcome::Held, Outcome::Skipped, Outcome::Failed] {
-            let count = changes().filter(|change| change.outcome == outcome).count();
+            let count = self.changes_that_are(outcome);
             parts.extend((count > 0).then(|| format!("{count} {outcome}")));
         }
         let failed = self.count(Standing::Failed);
@@ -81,20 +105,21 @@ fn shown(value: &Option<Shown>) -> String {
     value.as_ref().map_or("(none)".into(), |value| printable(&value.to_string()).into())
 }
 
-/// Leaves out what a new object gets anyway.
+/// What a new object gets anyway.
+fn usual_value(field: Field) -> Option<&'static str> {
+    Some(match field {
+        Field::Type | Field::Mode => "standard",
+        Field::TaxMode => "account_setting",
+        Field::Quantity => "1 to 100",
+        Field::EnabledForCheckout => "true",
+        Field::Recur => "false",
+        _ => return None,
+    })
+}
+
 fn telling_fields(change: &ChangeSummary) -> impl Iterator<Item = &FieldSummary> {
-    let is_default = |it: &FieldSummary| {
-        let default = match it.field {
-            Field::Type | Field::Mode => "standard",
-            Field::TaxMode => "account_setting",
-            Field::Quantity => "1 to 100",
-            Field::EnabledForCheckout => "true",
-            Field::Recur => "false",
-            _ => return false,
-        };
-        shown(&it.to) == default
-    };
-    change.fields.iter().filter(move |it| change.action != Action::Create || !is_default(it))
+    let is_usual = |it: &FieldSummary| usual_value(it.field).is_some_and(|usual| shown(&it.to) == usual);
+    change.fields.iter().filter(move |it| change.action != Action::Create || !is_usual(it))
 }
 
 /// `25.00 USD → 29.00 USD`, or for a new object just the value.
@@ -136,15 +161,11 @@ pub fn describe_standing(standing: Standing) -> &'static str {
     if standing == Standing::InSync { "in sync" } else { standing.as_str() }
 }
 
-fn has_news(target: &Summary) -> bool {
-    target.status != Standing::InSync || !target.changes.is_empty() || !target.notes.is_empty()
-}
-
 /// The targets with something to show, worst first; and the rest.
-fn problems_first(targets: &[Summary]) -> (Vec<&Summary>, Vec<&Summary>) {
+fn problems_first(targets: &[Entry]) -> (Vec<&Entry>, Vec<&Entry>) {
     let mut sorted: Vec<_> = targets.iter().collect();
-    sorted.sort_by_key(|target| target.status);
-    sorted.into_iter().partition(|target| has_news(target))
+    sorted.sort_by_key(|target| target.head.status);
+    sorted.into_iter().partition(|target| target.has_news())
 }
 
 /// A target in a few words.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{Shown, Summary};
+use super::{Shown, Summary, usual_value};
 use crate::catalog::{Key, Kind, PerEnvironment};
 use crate::plan::{ChangeSummary, Content, Desired, Field, Outcome, Records};
 
@@ -17,10 +17,12 @@ const AMOUNTS: [Field; 6] = [
 ];
 
 /// What else a buyer meets, with the words before and after the value.
-const TERMS: [(Field, &str, &str); 9] = [
+const TERMS: [(Field, &str, &str); 11] = [
     (Field::BillingCycle, "every ", ""),
     (Field::TrialPeriod, "trial: ", ""),
     (Field::UnitPriceOverrides, "", ""),
+    (Field::TaxMode, "tax: ", ""),
+    (Field::Quantity, "quantity: ", ""),
     (Field::SetupFees, "setup fee: ", ""),
     (Field::Duration, "lasts: ", ""),
     (Field::MaximumRecurringIntervals, "for ", " periods"),
@@ -28,6 +30,10 @@ const TERMS: [(Field, &str, &str); 9] = [
     (Field::UsageLimit, "", " uses"),
     (Field::ExpiresAt, "until ", ""),
 ];
+
+/// The switches that a buyer meets, each with the value that is worth a line, and that line.
+const SWITCHES: [(Field, &str, &str); 2] =
+    [(Field::Recur, "true", "on renewals too"), (Field::EnabledForCheckout, "false", "not at checkout")];
 
 /// One account, as the catalog wants it and as the state knows it.
 pub struct Side {
@@ -109,15 +115,26 @@ fn values(content: &Content) -> Values {
 fn lines(kind: Kind, values: Option<&Values>) -> Vec<String> {
     let Some(values) = values else { return vec!["not there".into()] };
     let amounts = AMOUNTS.iter().filter_map(|field| values.get(field).cloned());
-    let terms = TERMS
-        .iter()
-        .filter_map(|(field, before, after)| Some(format!("{before}{}{after}", values.get(field)?)));
+    let terms = TERMS.iter().filter_map(|(field, before, after)| {
+        Some(format!(
+            "{before}{}{after}",
+            values.get(field).filter(|it| Some(it.as_str()) != usual_value(*field))?
+        ))
+    });
     let code = values
         .get(&Field::Code)
         .filter(|_| kind == Kind::Discount)
         .map(|code| format!("code {}", code.to_uppercase()));
     let status = values.get(&Field::Status).filter(|it| *it != "active").cloned();
-    amounts.chain(terms).chain(code).chain(status).map(|line| line.replace("every 1 ", "every ")).collect()
+    let switches =
+        SWITCHES.iter().filter(|(field, value, _)| values.get(field).is_some_and(|it| it == value));
+    amounts
+        .chain(terms)
+        .chain(switches.map(|(.., line)| (*line).into()))
+        .chain(code)
+        .chain(status)
+        .map(|line| line.replace("every 1 ", "every "))
+        .collect()
 }
 
 fn row(key: &Key, views: &[Option<View>; 2]) -> Option<Row> {
@@ -152,7 +169,7 @@ fn row(key: &Key, views: &[Option<View>; 2]) -> Option<Row> {
         key: key.clone(),
         name,
         is_unlike_across_accounts: matches!(&actual, [Some(sandbox), Some(live)] if sandbox != live),
-        is_unlike_catalog: wanted != actual,
+        is_unlike_catalog: wanted != actual || views.iter().flatten().any(|it| it.pending.contains_key(key)),
         cells: [Some(catalog), cell(0), cell(1)],
     })
 }

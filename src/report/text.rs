@@ -1,13 +1,13 @@
 //! For a terminal. The colours are always written, and stripped on the way out where they are not wanted.
 
 use std::collections::HashMap;
-use std::fmt::{self, Write};
+use std::io::{self, Write};
 
 use anstyle::{AnsiColor, Style};
 
 use super::{
-    Report, counted, describe_cause, describe_field, describe_standing, describe_subscribers, has_news,
-    printable, telling_fields,
+    Report, counted, describe_cause, describe_field, describe_standing, describe_subscribers, printable,
+    telling_fields,
 };
 use crate::plan::{Action, ChangeSummary, Note, NoteType, Outcome, Standing, Summary};
 
@@ -22,20 +22,14 @@ const CYAN: Style = AnsiColor::Cyan.on_default();
 const FEW_TARGETS: usize = 20;
 const NOTES_OF_A_TYPE: usize = 20;
 
-pub fn text(report: &Report) -> String {
-    let mut out = String::new();
-    // Writing to a string cannot fail.
-    let _ = write_report(&mut out, report);
-    out
-}
-
-fn write_report(out: &mut String, report: &Report) -> fmt::Result {
+pub fn text(out: &mut dyn Write, report: &Report) -> io::Result<()> {
     let (mut previous_error, mut hidden) = (None, 0);
-    for target in &report.targets {
-        if report.targets.len() > FEW_TARGETS && !has_news(target) {
+    for entry in &report.targets {
+        if report.targets.len() > FEW_TARGETS && !entry.has_news() {
             hidden += 1;
             continue;
         }
+        let target = &*entry.whole();
         write_heading(out, target)?;
         match target.error.as_ref().filter(|_| target.count(Outcome::Failed) == 0) {
             Some(error) if previous_error == Some(error) => {
@@ -44,7 +38,7 @@ fn write_report(out: &mut String, report: &Report) -> fmt::Result {
             Some(error) => write_error(out, error)?,
             None => {}
         }
-        previous_error = target.error.as_ref();
+        previous_error = entry.head.error.as_ref();
         target.changes.iter().try_for_each(|change| write_change(out, change))?;
         write_notes(out, target)?;
         writeln!(out)?;
@@ -62,7 +56,7 @@ fn write_report(out: &mut String, report: &Report) -> fmt::Result {
     report.approve.iter().try_for_each(|command| writeln!(out, "  {}", printable(command)))
 }
 
-fn write_heading(out: &mut String, target: &Summary) -> fmt::Result {
+fn write_heading(out: &mut dyn Write, target: &Summary) -> io::Result<()> {
     let colour = match target.status {
         Standing::InSync => GREEN,
         Standing::Drifted | Standing::Held => YELLOW,
@@ -82,11 +76,11 @@ fn write_heading(out: &mut String, target: &Summary) -> fmt::Result {
     writeln!(out, "){DIM:#}")
 }
 
-fn write_error(out: &mut String, error: &str) -> fmt::Result {
+fn write_error(out: &mut dyn Write, error: &str) -> io::Result<()> {
     error.lines().try_for_each(|line| writeln!(out, "  {RED}{}{RED:#}", printable(line)))
 }
 
-fn write_change(out: &mut String, change: &ChangeSummary) -> fmt::Result {
+fn write_change(out: &mut dyn Write, change: &ChangeSummary) -> io::Result<()> {
     let (sign, colour) = match change.action {
         Action::Create | Action::Restore => ("+", GREEN),
         Action::Update => ("~", YELLOW),
@@ -121,7 +115,7 @@ fn write_change(out: &mut String, change: &ChangeSummary) -> fmt::Result {
     })
 }
 
-fn write_notes(out: &mut String, target: &Summary) -> fmt::Result {
+fn write_notes(out: &mut dyn Write, target: &Summary) -> io::Result<()> {
     let reasons: HashMap<_, _> = (target.changes.iter())
         .filter(|change| change.outcome == Outcome::Held)
         .filter_map(|change| Some(((change.kind, &change.external_id), change.reason.as_ref()?)))

@@ -12,9 +12,9 @@ use super::accounts::{Account, Directory};
 use super::config::Config;
 use super::faults::Rule;
 use super::http::{Outcome, Refusal, Reply, Request};
-use super::server::World;
 use super::shape::{given, items, merged, take};
 use super::switches::Switch;
+use super::world::World;
 
 pub fn answer(world: &mut World, request: &Request, route: &[&str]) -> Reply {
     match dispatch(world, request, route) {

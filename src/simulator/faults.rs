@@ -110,7 +110,10 @@ impl Rule {
         let error = |status: u16, detail: &str| {
             let status = self.status.unwrap_or(status);
             let code = self.code.as_deref().unwrap_or(usual_code(request.provider, status));
-            request.refuse(&Refusal::new(status, code, self.detail.as_deref().unwrap_or(detail)))
+            super::providers::refuse(
+                request,
+                &Refusal::new(status, code, self.detail.as_deref().unwrap_or(detail)),
+            )
         };
         let reply = match self.effect {
             Effect::Drop | Effect::Hang => return None,

@@ -7,8 +7,6 @@ use percent_encoding::percent_decode_str;
 use serde::Serialize;
 use url::form_urlencoded;
 
-use super::{paddle, recurly};
-
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Provider {
@@ -29,22 +27,14 @@ pub struct Request {
 }
 
 impl Request {
+    /// Whose it is has yet to be found out.
     pub fn new(parts: Parts, body: Bytes) -> Self {
         let (path, query) = (parts.uri.path(), parts.uri.query().unwrap_or_default());
         let decode = |segment| percent_decode_str(segment).decode_utf8_lossy().into_owned();
         let segments: Vec<String> = path.split('/').skip(1).map(decode).collect();
-        let authorization = parts.headers.get("authorization").and_then(|value| value.to_str().ok());
-        // Both providers have transactions, so there the kind of credentials decides.
-        let is_basic = authorization.is_some_and(|it| it.starts_with("Basic "));
-        let is_recurlys = |root: &String| recurly::serves(root) || (is_basic && root == "transactions");
-        let (provider, key) = if segments.first().is_some_and(is_recurlys) {
-            (Provider::Recurly, authorization.and_then(recurly::key))
-        } else {
-            (Provider::Paddle, authorization.and_then(paddle::key))
-        };
         Self {
-            provider,
-            key,
+            provider: Provider::Paddle,
+            key: None,
             method: parts.method.to_string(),
             path: path.to_owned(),
             query: query.to_owned(),
@@ -89,14 +79,6 @@ impl Request {
         let others = self.params().filter(|(other, _)| *other != name);
         let mut query = form_urlencoded::Serializer::new(String::new());
         format!("{}?{}", self.path, query.extend_pairs(others).append_pair(name, value).finish())
-    }
-
-    /// The refusal in the words of the provider that was asked.
-    pub fn refuse(&self, refusal: &Refusal) -> Reply {
-        match self.provider {
-            Provider::Paddle => paddle::error_reply(refusal),
-            Provider::Recurly => recurly::error_reply(refusal),
-        }
     }
 }
 

@@ -10,12 +10,14 @@ mod faults;
 mod http;
 mod log;
 mod paddle;
+mod providers;
 mod recurly;
 mod server;
 mod shape;
 mod store;
 mod switches;
 mod window;
+mod world;
 
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, SocketAddr};
@@ -24,8 +26,8 @@ use tokio::net::TcpListener;
 
 use config::{Config, Span};
 use faults::Rule;
-use server::World;
 use switches::{Preset, Switch};
+use world::World;
 
 #[derive(Debug, clap::Args)]
 pub struct Options {

@@ -1,6 +1,5 @@
 //! The life of one request: rate limit, fault, latency, the provider's answer, the log.
 
-use std::collections::HashSet;
 use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -11,101 +10,15 @@ use axum::extract::State;
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::Response;
 use axum::serve::ListenerExt;
-use fastrand::Rng;
 use tokio::net::TcpListener;
 
-use super::accounts::Directory;
-use super::config::Config;
-use super::faults::{self, Effect, Rule, When};
-use super::http::{Provider, Refusal, Reply, Request};
-use super::log::Log;
-use super::{control, paddle, recurly};
+use super::faults::{Effect, When};
+use super::http::{Refusal, Reply, Request};
+use super::world::World;
+use super::{control, providers};
 
 /// Room for the control API's bulk inserts.
 const MAX_BODY: usize = 256 << 20;
-
-pub struct World {
-    pub config: Config,
-    pub rules: Vec<Rule>,
-    pub rng: Rng,
-    pub log: Log,
-    pub paddle: Directory<paddle::Seller>,
-    pub recurly: Directory<recurly::Site>,
-    pub paddle_limit: paddle::Limiter,
-    /// Writes under way that must not overlap with another of the same name.
-    claims: HashSet<String>,
-}
-
-/// What is settled about a request when it arrives.
-struct Ticket {
-    number: u64,
-    latency: Duration,
-    turned_away: Option<Reply>,
-    fault: Option<Rule>,
-    claim: Option<String>,
-}
-
-impl World {
-    pub fn new(config: Config, rules: Vec<Rule>) -> Self {
-        Self {
-            rng: Rng::with_seed(config.seed),
-            config,
-            rules,
-            log: Log::new(),
-            paddle: Directory::new(),
-            recurly: Directory::new(),
-            paddle_limit: paddle::Limiter::default(),
-            claims: HashSet::new(),
-        }
-    }
-
-    fn arrive(&mut self, request: &Request) -> Ticket {
-        let (turned_away, claim, fault) = match self.admit(request) {
-            Ok(claim) => (None, claim, faults::choose(&mut self.rules, request, &mut self.rng)),
-            Err(reply) => (Some(reply), None, None),
-        };
-        let number =
-            self.log.arrive(request, fault.as_ref().map(|fault| fault.effect), self.config.request_log);
-        Ticket { number, latency: self.config.latency.0, turned_away, fault, claim }
-    }
-
-    fn admit(&mut self, request: &Request) -> Result<Option<String>, Reply> {
-        let (claim, busy): (_, fn() -> Reply) = match request.provider {
-            Provider::Paddle => {
-                self.paddle_limit.admit(request, &self.config)?;
-                (paddle::claim(request), paddle::busy)
-            }
-            Provider::Recurly => {
-                recurly::admit(&mut self.recurly, request, &self.config)?;
-                (recurly::claim(request), recurly::busy)
-            }
-        };
-        match claim {
-            Some(claim) if !self.claims.insert(claim.clone()) => Err(busy()),
-            claim => Ok(claim),
-        }
-    }
-
-    fn answer(&mut self, request: &Request) -> Reply {
-        match request.provider {
-            Provider::Paddle => paddle::answer(&mut self.paddle, request, &self.config),
-            Provider::Recurly => recurly::answer(&mut self.recurly, request, &self.config),
-        }
-    }
-
-    fn depart(&mut self, request: &Request, ticket: &Ticket, mut reply: Option<Reply>) -> Option<Reply> {
-        if let Some(claim) = &ticket.claim {
-            self.claims.remove(claim);
-        }
-        if request.provider == Provider::Recurly {
-            let own_error = ticket.fault.as_ref().is_some_and(|fault| fault.effect == Effect::Status);
-            reply = reply
-                .map(|reply| recurly::finish(&mut self.recurly, request, reply, own_error, &self.config));
-        }
-        self.log.depart(ticket.number, reply.as_ref().map(|reply| reply.status));
-        reply
-    }
-}
 
 #[derive(Clone)]
 struct Shared(Arc<Mutex<World>>);
@@ -129,9 +42,9 @@ async fn receive(State(world): State<Shared>, request: axum::extract::Request) -
     let (parts, body) = request.into_parts();
     let Ok(body) = to_bytes(body, MAX_BODY).await else {
         let refusal = Refusal::new(413, "request_body_too_large", "The body is too large, or was cut short.");
-        return respond(Some(Request::new(parts, Bytes::new()).refuse(&refusal)));
+        return respond(Some(providers::refuse(&providers::request(parts, Bytes::new()), &refusal)));
     };
-    let request = Request::new(parts, body);
+    let request = providers::request(parts, body);
     if let ["_simulator", route @ ..] = request.segments().as_slice() {
         return respond(Some(control::answer(&mut world.lock(), &request, route)));
     }

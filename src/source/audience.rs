@@ -35,8 +35,11 @@ impl Audience {
 
 impl Node<'_> {
     pub(super) fn check(self, provider: &dyn Requirements, subject: Subject) -> Option<()> {
+        let is_spelling =
+            matches!(subject, Subject::DiscountCode(_) | Subject::IdAsName(_) | Subject::Pin(..));
+        let code = if is_spelling { Code::InvalidValue } else { Code::Unsupported };
         match provider.objection(subject) {
-            Some(Objection::Error(message)) => return self.refuse_as(Code::Unsupported, message),
+            Some(Objection::Error(message)) => return self.refuse_as(code, message),
             Some(Objection::Warning(message)) => self.warn(message),
             None => {}
         }

@@ -37,6 +37,12 @@ const OUTAGE: &str = "outage";
 const KEPT_FOR: Duration = Duration::from_secs(120);
 
 impl State {
+    /// What each running daemon has said of itself.
+    pub async fn serving(&self) -> Result<Vec<String>, Error> {
+        let signals = self.signals(Signal::SERVING_LASTS).await?.into_iter();
+        Ok(signals.filter(|it| it.signal == Signal::Serving).map(|it| it.subject).collect())
+    }
+
     pub(super) fn signalling(&self, signal: Signal, subject: &str) -> Statement {
         sql!(
             "INSERT INTO signals (kind, subject, sender, at) VALUES ($1, $2, $3, $4) \

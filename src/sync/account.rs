@@ -179,7 +179,7 @@ impl Opened<'_> {
 
 /// Has the new accounts in the settings named before any is written to, so that two which are one both fail.
 /// Gives the requests that this took. A failure is left for the pass, which runs into it again.
-pub(super) async fn introduce(
+pub(super) async fn bind_new_accounts(
     engine: &Engine,
     sellers: &[Seller],
     request: &Request,
@@ -189,7 +189,7 @@ pub(super) async fn introduce(
     }
     let listed = sellers.iter().filter(|it| matches!(it.catalog, CatalogSource::Files(..)));
     let accounts = listed.flat_map(|seller| seller.accounts.iter().map(move |access| (seller, access)));
-    let introduce = async |(seller, access): (&Seller, &Access)| {
+    let bind = async |(seller, access): (&Seller, &Access)| {
         let is_new = request.includes(seller, access)
             && engine.state.binding(&seller.target(access)).await.ok()?.is_none();
         if !is_new || seller.load_catalog().await.is_err() {
@@ -201,8 +201,8 @@ pub(super) async fn introduce(
         }
         Some((opened.target.clone(), opened.requests()))
     };
-    let introductions = futures_util::stream::iter(accounts.map(introduce).collect::<Vec<_>>());
-    introductions.buffer_unordered(engine.tuning.workers).filter_map(std::future::ready).collect().await
+    let bindings = futures_util::stream::iter(accounts.map(bind).collect::<Vec<_>>());
+    bindings.buffer_unordered(engine.tuning.workers).filter_map(std::future::ready).collect().await
 }
 
 pub async fn api_key(access: &Access) -> Result<SecretString, Error> {

@@ -10,7 +10,7 @@ use super::goal::Goal;
 use super::recheck::Recheck;
 use super::reviewed::Flags;
 use super::setbacks::Setbacks;
-use super::watch::Lookout;
+use super::watch::Listing;
 use super::{Access, Course, Engine, Error, Mode, Outcome, Request, Reviewed, Seller, Stop};
 use crate::catalog::{Environment, Target};
 use crate::plan::{self, Digest, Ending, Note, NoteType, Plan, Records, Sandbox, Standing, Summary, Until};
@@ -75,13 +75,13 @@ impl<'a> AccountPass<'a> {
             Err(error) => return fail(error, opened.requests()).await,
         };
         goal.notes.extend(hearing.warning.map(Note::warning));
-        let lookout = opened.look_out(hearing.is_told, &goal, request).await;
-        if lookout.is_ok() {
+        let listing = opened.decide_on_listing(hearing.is_told, &goal, request).await;
+        if listing.is_ok() {
             engine.webhooks.note_caught_up(&target);
         }
-        let (watch, retry) = match lookout {
-            Ok(Lookout::List(watch, retry)) => (watch, retry),
-            Ok(Lookout::Quiet(last)) => {
+        let (watch, retry) = match listing {
+            Ok(Listing::Due(watch, retry)) => (watch, retry),
+            Ok(Listing::Skipped(last)) => {
                 let summary = Summary { requests: opened.requests(), ..last.summary };
                 return Err(Outcome {
                     retry_at: last.watch.retry_at,
@@ -93,7 +93,7 @@ impl<'a> AccountPass<'a> {
         };
         let prepare = async {
             let planned = Self::read_and_plan(&opened, &mut goal, request).await?;
-            let keeps_setbacks = request.shortcut.is_some() && request.mode == Mode::Apply;
+            let keeps_setbacks = request.daemon.is_some() && request.mode == Mode::Apply;
             Ok((planned, if keeps_setbacks { Some(Setbacks::load(&opened, retry).await?) } else { None }))
         };
         match prepare.await {
@@ -218,7 +218,7 @@ impl<'a> AccountPass<'a> {
         plan.add_notes(std::mem::take(&mut goal.notes));
         let summary = Summary::of(&opened.target, plan, lineage.digest.clone());
         let summary = Summary { requests: opened.requests(), status: summary.status.min(at_best), ..summary };
-        let is_last_try = request.shortcut.as_ref().is_some_and(|it| it.is_last_try);
+        let is_last_try = request.daemon.as_ref().is_some_and(|it| it.is_last_try);
         let result = result.map_err(|error| match error {
             Error::Stopped(Stop::Outdated(reason)) if is_last_try => Error::Refused("invalid_source", format!(
                 "{reason}, time after time; a query whose values differ on every read, as with now(), cannot be applied"
@@ -249,7 +249,7 @@ impl<'a> AccountPass<'a> {
             owner: opened.seller.owner.clone(),
             policy: goal.policy.clone(),
             desired: Arc::unwrap_or_clone(std::mem::take(&mut goal.desired)),
-            sandbox: goal.sandbox.take(),
+            sandbox: goal.sandbox.take().map(Arc::unwrap_or_clone),
             basis: Some(lineage.basis),
             flags: Some(Flags { prune: request.prune == Some(true), adopt: request.adopt == Some(true) }),
         });

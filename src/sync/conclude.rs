@@ -5,7 +5,6 @@ use chrono::Utc;
 use super::Stop;
 use super::account::Opened;
 use super::write::{Job, Writer};
-use crate::catalog::Fault;
 use crate::plan::{ChangeSummary, Ending, Note, NoteType, Outcome, Presence, Record, Remote, Reply, Until};
 use crate::provider::http::{finishing, provided};
 use crate::provider::{Error, Failure};
@@ -83,8 +82,7 @@ impl Writer<'_> {
         if let Err(error) = &result
             && !matches!(error.failure, Failure::Stopped | Failure::Outdated)
         {
-            job.change.fault =
-                Some(Fault::of(&key, error.error_code(), &error.message, error.field.as_deref()).into());
+            job.change.error = Some((error.error_code().into(), error.faults(&key)).into());
         }
 
         let mut stop = None;

@@ -1,6 +1,6 @@
 //! Checks a seller's set-up against the accounts. It sends only GETs, and binds no key.
 
-use super::goal::fit;
+use super::goal::translate;
 use super::{Access, Engine, Error, Seller};
 use crate::catalog::Catalog;
 use crate::provider::http::Control;
@@ -40,7 +40,7 @@ async fn check(
         None => Finding::Warning("the provider does not say which account the key opens".into()),
     });
 
-    let desired = fit(engine, catalog, &opened.target).await?.desired;
+    let desired = translate(engine, catalog, &opened.target).await?.desired;
     let records = engine.state.records(&opened.target).await?;
     match opened.provider.read(Scope::For { desired: &desired, records: &records }).await {
         Ok(snapshot) => {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Access, Engine, Error, Request, SavedPlan, Seller};
 use crate::catalog::{Catalog, Environment, ProviderName, Target};
 use crate::plan::{Desired, LivePolicy, Note, Policy, Records};
-use crate::provider::Fitted;
+use crate::provider::Translated;
 use crate::source::{Loaded, Problem};
 
 pub(super) struct Goal {
@@ -15,7 +15,7 @@ pub(super) struct Goal {
     pub desired: Arc<Vec<Desired>>,
     pub notes: Vec<Note>,
     /// For a live account behind the gate: what its sandbox is to hold.
-    pub sandbox: Option<Vec<Desired>>,
+    pub sandbox: Option<Arc<Vec<Desired>>>,
 }
 
 /// One for each account: from the saved plan or the candidate if there is one, and otherwise from the seller's catalog.
@@ -34,7 +34,8 @@ pub(super) async fn goals(
     }
     if let Some(candidate) = &request.candidate {
         for access in chosen {
-            goals.push(goal(engine, seller, access, candidate, request).await);
+            goals
+                .push(goal(engine, seller, access, candidate, request, sandbox_before(chosen, &goals)).await);
         }
         return goals;
     }
@@ -49,14 +50,22 @@ pub(super) async fn goals(
         };
         for &access in accounts {
             goals.push(match for_one.as_ref().unwrap_or(&for_all) {
-                Ok(loaded) => goal(engine, seller, access, loaded, request).await,
+                Ok(loaded) => {
+                    goal(engine, seller, access, loaded, request, sandbox_before(chosen, &goals)).await
+                }
                 // What a daemon reports is read by the platform, which may show it to the seller.
-                Err(problems) if request.shortcut.is_some() => Err(problems.clone().within_seller().into()),
+                Err(problems) if request.daemon.is_some() => Err(problems.clone().within_seller().into()),
                 Err(problems) => Err(problems.clone().into()),
             });
         }
     }
     goals
+}
+
+/// What the sandbox of the next account's provider is to hold, if that has just been worked out.
+fn sandbox_before(chosen: &[&Access], goals: &[Result<Goal, Error>]) -> Option<Arc<Vec<Desired>>> {
+    let (before, next) = (chosen[goals.len().checked_sub(1)?], chosen[goals.len()]);
+    goals.last()?.as_ref().ok().filter(|_| before.provider == next.provider).map(|it| it.desired.clone())
 }
 
 async fn goal(
@@ -65,6 +74,7 @@ async fn goal(
     access: &Access,
     loaded: &Loaded,
     request: &Request,
+    in_sandbox: Option<Arc<Vec<Desired>>>,
 ) -> Result<Goal, Error> {
     let policy = Policy {
         prune: request.prune.unwrap_or(seller.policy.prune),
@@ -72,14 +82,17 @@ async fn goal(
         vacant: loaded.vacant.clone(),
         ..seller.policy.clone()
     };
-    let Fitted { desired, mut notes } = fit(engine, &loaded.catalog, &seller.target(access)).await?;
-    let placed = |it: Problem| if request.shortcut.is_some() { it.within_seller() } else { it };
+    let Translated { desired, mut notes } =
+        translate(engine, &loaded.catalog, &seller.target(access)).await?;
+    let placed = |it: Problem| if request.daemon.is_some() { it.within_seller() } else { it };
     notes.extend(loaded.warnings.iter().map(|warning| Note::warning(placed(warning.clone()).one_line())));
-    let sandbox = match gating_sandbox(engine, seller, access, &policy).await? {
-        Some(sandbox) => Some(fit(engine, &loaded.catalog, &sandbox).await?.desired),
-        None => None,
+    // Most catalogs are the same in both environments, and a large one is worth holding only once.
+    let desired = in_sandbox.clone().filter(|it| **it == desired).unwrap_or_else(move || desired.into());
+    let sandbox = match (gating_sandbox(engine, seller, access, &policy).await?, in_sandbox) {
+        (Some(sandbox), None) => Some(translate(engine, &loaded.catalog, &sandbox).await?.desired.into()),
+        (sandbox, known) => sandbox.and(known),
     };
-    Ok(Goal { policy, present_policy: None, desired: desired.into(), notes, sandbox })
+    Ok(Goal { policy, present_policy: None, desired, notes, sandbox })
 }
 
 async fn saved_goal(
@@ -105,7 +118,7 @@ async fn saved_goal(
         present_policy: Some(present),
         desired: reviewed.desired.clone().into(),
         notes: Vec::new(),
-        sandbox: reviewed.sandbox.as_ref().or(unforeseen).cloned(),
+        sandbox: reviewed.sandbox.as_ref().or(unforeseen).cloned().map(Arc::new),
     })
 }
 
@@ -125,9 +138,9 @@ async fn gating_sandbox(
     Ok((follows && (has_key || engine.state.binding(&sandbox).await?.is_some())).then_some(sandbox))
 }
 
-pub async fn fit(engine: &Engine, catalog: &Catalog, target: &Target) -> Result<Fitted, Error> {
+pub async fn translate(engine: &Engine, catalog: &Catalog, target: &Target) -> Result<Translated, Error> {
     let translator = engine.providers.options.translator(target.provider);
     let records =
-        if translator.fits_by_records() { engine.state.records(target).await? } else { Records::new() };
-    Ok(translator.fit(catalog, target.environment, &records))
+        if translator.translates_by_records() { engine.state.records(target).await? } else { Records::new() };
+    Ok(translator.translate(catalog, target.environment, &records))
 }

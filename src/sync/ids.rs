@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use chrono::Utc;
 
-use super::goal::fit;
+use super::goal::translate;
 use super::{Access, Engine, Error, Seller};
 use crate::catalog::{Kind, Selection};
 use crate::plan::{self, IdEntry, Records};
@@ -74,7 +74,7 @@ pub async fn ids_in_account(
         tokio::join!(opened.provider.identify(), opened.provider.read(Scope::Everything));
     let (_, objects) = (identity?, snapshot?.objects);
     let desired = match seller.load_catalog().await {
-        Ok(loaded) => fit(engine, &loaded.catalog, &opened.target).await?.desired,
+        Ok(loaded) => translate(engine, &loaded.catalog, &opened.target).await?.desired,
         Err(problems) if objects.iter().all(|it| it.identity.is_some()) => {
             return Err(Error::Refused(
                 "invalid_catalog",

@@ -61,7 +61,7 @@ impl Opened<'_> {
 
     /// What applying this catalog would do to the account, besides marking its objects.
     fn writes(&self, catalog: &Catalog, records: &Records, objects: &[Remote]) -> Vec<(Option<Key>, String)> {
-        let desired = self.translator().fit(catalog, self.target.environment, records).desired;
+        let desired = self.translator().translate(catalog, self.target.environment, records).desired;
         let policy =
             Policy { prune: false, adopt: false, ignore_fields: Vec::new(), ..self.seller.policy.clone() };
         let plan = plan::plan(&self.inputs(&policy, &desired, records, &HashMap::new()), objects.to_vec());

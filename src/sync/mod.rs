@@ -38,15 +38,14 @@ use tokio::time::Instant;
 pub use account::api_key;
 pub use departure::{forget, rebind};
 pub use doctor::examine;
-pub use goal::fit;
+pub use goal::translate;
 pub use ids::{Lookup, ids_in_account, look_up, recorded_ids};
 pub use import::Import;
-pub use request::{Course, Mode, Outcome, Request};
+pub use request::{Course, DaemonContext, Mode, Need, Outcome, Request};
 pub use reviewed::{Reviewed, SavedPlan};
 pub use roster::{DatabaseRoster, Roster, Sellers};
 pub use secret::Secret;
 pub use seller::{Access, CatalogSource, Seller};
-pub use watch::{Need, Shortcut};
 
 use crate::provider::http::{Fence, Ledger};
 use crate::provider::{self, Failure, Providers};

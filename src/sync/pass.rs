@@ -29,7 +29,7 @@ impl Engine {
 
         let occasion = Occasion { engine: self, seller, request, stamp: seller.source_stamp() };
         let goals = goals(self, seller, &accounts, request).await;
-        if request.shortcut.as_ref().is_some_and(|it| it.source_stamp != seller.source_stamp()) {
+        if request.daemon.as_ref().is_some_and(|it| it.source_stamp != seller.source_stamp()) {
             let stop = Stop::Outdated("the catalog changed while it was read".into());
             return targets.map(|it| Outcome::failed(&it, stop.clone().into(), 0)).collect();
         }
@@ -44,7 +44,7 @@ impl Engine {
     /// Sandbox first, and live only after it, so that two processes never end up with one each.
     async fn lock_all(&self, seller: &Seller, accounts: &[&Access], request: &Request) -> Vec<Locked> {
         // The daemon has other sellers to get on with, and comes back.
-        let patience = if request.shortcut.is_some() { Duration::ZERO } else { self.tuning.lock_wait };
+        let patience = if request.daemon.is_some() { Duration::ZERO } else { self.tuning.lock_wait };
         let mut locks = Vec::new();
         for accounts in accounts.chunk_by(|a, b| a.provider == b.provider) {
             for (position, access) in accounts.iter().enumerate() {

@@ -17,14 +17,14 @@ impl Engine {
         let ask = async {
             let opened = self.open(seller, access, control).await?;
             // Another account's answers would be about somebody else.
-            opened.identify(false).await?;
+            opened.refuse_shared_account(&opened.identify(false).await?.binding).await?;
             let readiness = opened.provider.readiness().await;
             if readiness.key_expires_at.is_some() {
                 opened.record_key_expiry(readiness.key_expires_at, KEY_ASKED_EVERY).await;
             }
             Ok::<_, Error>(readiness)
         };
-        let unknown = |error: Error| Readiness::unknown(Check::problem(Topic::Key, error.to_string()));
+        let unknown = |error: Error| Readiness::unknown(Check::problem(Topic::Account, error.to_string()));
         let readiness = ask.await.unwrap_or_else(unknown);
         if let Err(error) = self.state.save_readiness(&seller.target(access), &readiness).await {
             tracing::warn!(%error, "cannot record the account's readiness");
@@ -36,7 +36,7 @@ impl Engine {
 impl Opened<'_> {
     /// In a daemon's pass, and only when it is due. It fails nothing.
     pub(super) async fn learn_key_expiry(&self, request: &Request) {
-        if request.shortcut.is_none() || !self.provider.tells_key_expiry() {
+        if request.daemon.is_none() || !self.provider.tells_key_expiry() {
             return;
         }
         let is_due = self.engine.state.is_key_due(&self.target, &self.key_digest).await;

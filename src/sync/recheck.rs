@@ -8,7 +8,7 @@ use tokio::sync::Mutex;
 use tokio::time::Instant;
 
 use super::account::{Opened, api_key};
-use super::goal::fit;
+use super::goal::translate;
 use super::{Engine, Seller};
 use crate::catalog::{Key, Target};
 use crate::plan::Desired;
@@ -114,7 +114,7 @@ impl Recheck {
                 format!("{}, and is no longer valid ({first})", Verdict::EDITED)
             })?;
             let wanted =
-                fit(engine, &loaded.catalog, target).await.map_err(|error| error.to_string())?.desired;
+                translate(engine, &loaded.catalog, target).await.map_err(|error| error.to_string())?.desired;
             let edited = differing(planned, &wanted);
             latest.verdict = if edited.is_empty() { Verdict::Same } else { Verdict::Edited(edited) }.into();
         }

@@ -1,16 +1,17 @@
 //! What a caller asks of a pass, and what it gets back.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use super::{Access, Error, Reviewed, SavedPlan, Seller, Shortcut, Stop};
+use super::{Access, Error, Reviewed, SavedPlan, Seller, Stop};
 use crate::catalog::{Scope, Target};
 use crate::plan::{Approval, Digest, Summary};
 use crate::provider::http::Control;
-use crate::provider::{self, Failure};
+use crate::provider::{self, Event, Failure};
 use crate::source::Loaded;
-use crate::state::LockError;
+use crate::state::{LockError, Reader};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Mode {
@@ -40,7 +41,8 @@ pub struct Request {
     pub counts_subscribers: bool,
     /// Whether to hand back what is needed to save the plan.
     pub keep_reviewed: bool,
-    pub shortcut: Option<Shortcut>,
+    /// Absent for a command.
+    pub daemon: Option<DaemonContext>,
     pub control: Control,
 }
 
@@ -124,4 +126,39 @@ impl Outcome {
             ..self
         }
     }
+}
+
+/// When a pass has reason to ask the provider anything. Each includes those before it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Need {
+    /// Another process has written: if it did not finish, or had other rows than we have.
+    FollowUp,
+    /// If the catalog, the policy or the key is not the one that was last listed with.
+    IfEdited,
+    /// A tick: unless a replica has checked the account since then.
+    DueSince(DateTime<Utc>),
+    #[default]
+    Now,
+}
+
+/// What the daemon knows and wants besides, by which a pass may leave an account unlisted.
+#[derive(Clone, Debug)]
+pub struct DaemonContext {
+    pub full_scan_every: Duration,
+    /// Where providers reach the daemon, if it is to register its own webhook destinations.
+    pub public_url: Option<url::Url>,
+    /// The accounts to list in any case.
+    pub force: Option<Scope>,
+    /// A caller has asked for this pass, so writes that are resting are tried too.
+    pub is_requested: bool,
+    /// What webhooks have said, and of which account.
+    pub hints: Vec<(Scope, Event)>,
+    pub need: Need,
+    /// The source has changed under so many passes in a row that once more is a failure.
+    pub is_last_try: bool,
+    /// This daemon, if its sellers are in a database.
+    pub reader: Option<Reader>,
+    /// The version of the catalog that was found to be stable, and when this process first saw it.
+    pub source_stamp: u64,
+    pub source_seen_at: DateTime<Utc>,
 }

@@ -15,7 +15,7 @@ impl Opened<'_> {
         let is_held = |it: &Change| it.outcome() == Outcome::Held;
         let is_wanted = |it: &Change| match request.mode {
             Mode::Plan => request.counts_subscribers,
-            Mode::Observe | Mode::Apply => request.shortcut.is_some() && is_held(it),
+            Mode::Observe | Mode::Apply => request.daemon.is_some() && is_held(it),
         };
         let Some(subscriptions) =
             self.provider.subscriptions().filter(|_| self.target.environment == Environment::Live)

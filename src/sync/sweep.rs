@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::StreamExt;
 
-use super::account::introduce;
+use super::account::bind_new_accounts;
 use super::{Course, Engine, Outcome, Request, Seller};
 use crate::plan::Outcome as ChangeOutcome;
 
@@ -12,22 +12,25 @@ use crate::plan::Outcome as ChangeOutcome;
 const REPLANS: usize = 3;
 
 impl Engine {
-    /// Every seller, several at a time.
-    pub async fn sweep(self: &Arc<Self>, sellers: &[Seller], request: &Request) -> Vec<Outcome> {
-        let introductions = introduce(self, sellers, request).await;
+    /// Every seller, several at a time. Each outcome is handed over as it comes, so that none has to be kept.
+    pub async fn sweep(
+        self: &Arc<Self>,
+        sellers: &[Seller],
+        request: &Request,
+        mut take: impl FnMut(Outcome),
+    ) {
+        let earlier_requests = bind_new_accounts(self, sellers, request).await;
         let passes = sellers.iter().cloned().map(|seller| {
             let (engine, request) = (self.clone(), request.clone());
             tokio::spawn(async move { engine.pass_until_current(&seller, &request).await })
         });
         let mut passes = futures_util::stream::iter(passes).buffer_unordered(self.tuning.workers);
-        let mut outcomes = Vec::new();
         while let Some(pass) = passes.next().await {
-            outcomes.extend(pass.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic())));
+            for mut outcome in pass.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic())) {
+                outcome.summary.requests += earlier_requests.get(&outcome.summary.target()).unwrap_or(&0);
+                take(outcome);
+            }
         }
-        for Outcome { summary, .. } in &mut outcomes {
-            summary.requests += introductions.get(&summary.target()).unwrap_or(&0);
-        }
-        outcomes
     }
 
     /// Rows are committed, and meant to be applied. A file that changes under a command may be neither.

@@ -3,7 +3,6 @@
 //! Events are hints: they can only cause a listing, and one is made at `full_scan_every` whatever they say.
 
 use std::collections::{HashMap, HashSet};
-use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use sha2::{Digest, Sha256};
@@ -11,109 +10,76 @@ use sha2::{Digest, Sha256};
 use super::account::Opened;
 use super::goal::Goal;
 use super::setbacks::{LONGEST_REST, Retry, Setbacks};
-use super::{Error, Mode, Request, Stop};
+use super::{DaemonContext, Error, Mode, Need, Request, Stop};
 use crate::catalog::Scope;
 use crate::plan::{Policy, Presence, Remote, Standing, differences, our_share, resolve_references};
 use crate::provider::Event;
-use crate::state::{LastPass, Reader, Signal, Watch};
+use crate::state::{LastPass, Watch};
 
 /// How long a replica gives way to a newer catalog, while it waits for its own copy. A ConfigMap takes up to two.
 const CATCH_UP: TimeDelta = TimeDelta::minutes(5);
 /// Beyond this many pages of events, listing the account is the cheaper way to know.
 const EVENT_PAGES: usize = 3;
 
-/// When a pass has reason to ask the provider anything. Each includes those before it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Need {
-    /// Another process has written: if it did not finish, or had other rows than we have.
-    FollowUp,
-    /// If the catalog, the policy or the key is not the one that was last listed with.
-    IfEdited,
-    /// A tick: unless a replica has checked the account since then.
-    DueSince(DateTime<Utc>),
-    #[default]
-    Now,
-}
-
-#[derive(Clone, Debug)]
-pub struct Shortcut {
-    pub full_scan_every: Duration,
-    /// Where providers reach the daemon, if it is to register its own webhook destinations.
-    pub public_url: Option<url::Url>,
-    /// The accounts to list in any case.
-    pub force: Option<Scope>,
-    /// A caller has asked for this pass, so writes that are resting are tried too.
-    pub is_requested: bool,
-    /// What webhooks have said, and of which account.
-    pub hints: Vec<(Scope, Event)>,
-    pub need: Need,
-    /// The source has changed under so many passes in a row that once more is a failure.
-    pub is_last_try: bool,
-    /// This daemon, if its sellers are in a database.
-    pub reader: Option<Reader>,
-    /// The version of the catalog that was found to be stable, and when this process first saw it.
-    pub source_stamp: u64,
-    pub source_seen_at: DateTime<Utc>,
-}
-
-pub(super) enum Lookout {
+pub(super) enum Listing {
     /// With the last listing, which still stands.
-    Quiet(Box<LastPass>),
+    Skipped(Box<LastPass>),
     /// With the watch to store once the listing has been acted on.
-    List(Watch, Retry),
+    Due(Watch, Retry),
 }
 
 impl Opened<'_> {
-    pub(super) async fn look_out(
+    /// Whether the account has to be listed. `is_told` says that webhooks would have told of any edit.
+    pub(super) async fn decide_on_listing(
         &self,
         is_told: bool,
         goal: &Goal,
         request: &Request,
-    ) -> Result<Lookout, Error> {
+    ) -> Result<Listing, Error> {
         let (target, now) = (&self.target, Utc::now());
         let rows = self.seller.rows_fingerprint().filter(|_| request.reviewed.is_none());
-        let Some(shortcut) = &request.shortcut else {
-            return Ok(Lookout::List(Watch { rows, ..Watch::default() }, Retry::All));
+        let Some(daemon) = &request.daemon else {
+            return Ok(Listing::Due(Watch { rows, ..Watch::default() }, Retry::All));
         };
         let last = self.engine.state.last_pass(target).await?;
         let mut watch = last.as_ref().map(|last| last.watch.clone()).unwrap_or_default();
-        let gives_way = !shortcut.is_requested && self.has_newer_reader(&watch, shortcut).await?;
+        let gives_way = !daemon.is_requested && self.has_newer_reader(&watch, daemon).await?;
         let mut last = last.filter(|last| gives_way || !last.is_unsettled);
         if let Some(last) =
-            last.take_if(|_| gives_way || (shortcut.need == Need::FollowUp && watch.rows == rows))
+            last.take_if(|_| gives_way || (daemon.need == Need::FollowUp && watch.rows == rows))
         {
-            return Ok(Lookout::Quiet(Box::new(last)));
+            return Ok(Listing::Skipped(Box::new(last)));
         }
 
         let inputs = Some(inputs_digest(self, goal, request.mode));
         let same_inputs = watch.inputs == inputs;
         // A dry run can undo nothing, and so neither gives way nor makes others do so.
-        let seen_at = Some(shortcut.source_seen_at).filter(|_| request.mode == Mode::Apply);
+        let seen_at = Some(daemon.source_seen_at).filter(|_| request.mode == Mode::Apply);
         if !same_inputs && self.is_behind(&watch, seen_at).await {
             return Err(Stop::Outdated("another process has applied a newer catalog".into()).into());
         }
         (watch.rows, watch.writing) = (rows, None);
 
         let is_fresh = |at: Option<DateTime<Utc>>| {
-            at.and_then(|at| (now - at).to_std().ok()).is_some_and(|age| age < shortcut.full_scan_every)
+            at.and_then(|at| (now - at).to_std().ok()).is_some_and(|age| age < daemon.full_scan_every)
         };
         let concerns_us = |scope: &Scope| scope.includes(target.provider, target.environment);
         let may_skip =
-            same_inputs && is_fresh(watch.listed_at) && !shortcut.force.as_ref().is_some_and(concerns_us);
+            same_inputs && is_fresh(watch.listed_at) && !daemon.force.as_ref().is_some_and(concerns_us);
         // Each of these must be an echo, since webhooks come in any order.
         let hints =
-            shortcut.hints.iter().filter(|(scope, _)| concerns_us(scope)).map(|(_, event)| event).collect();
+            daemon.hints.iter().filter(|(scope, _)| concerns_us(scope)).map(|(_, event)| event).collect();
 
         if let Some(last) = last.filter(|last| may_skip && !has_retry_due(last, now))
             && self.tell_nothing_new(hints).await?
         {
-            if last.checked_at.is_some_and(|at| shortcut.need <= Need::DueSince(at)) {
-                return Ok(Lookout::Quiet(Box::new(last)));
+            if last.checked_at.is_some_and(|at| daemon.need <= Need::DueSince(at)) {
+                return Ok(Listing::Skipped(Box::new(last)));
             }
             if is_told || self.events_are_quiet(&mut watch).await? {
                 self.require_lock().await?;
                 self.engine.state.save_quiet_pass(target, &watch).await?;
-                return Ok(Lookout::Quiet(Box::new(last)));
+                return Ok(Listing::Skipped(Box::new(last)));
             }
         }
         // Before the listing, so that nothing can happen unseen between the two.
@@ -123,26 +89,25 @@ impl Opened<'_> {
                 Err(error) => tracing::warn!(%target, %error, "cannot read events"),
             }
         }
-        let retry = match (shortcut.is_requested, same_inputs) {
+        let retry = match (daemon.is_requested, same_inputs) {
             (true, _) => Retry::All,
             (false, false) => Retry::Failures,
             (false, true) => Retry::WhenDue,
         };
-        watch.reader = shortcut.reader.clone().filter(|_| rows.is_some() && request.mode == Mode::Apply);
+        watch.reader = daemon.reader.clone().filter(|_| rows.is_some() && request.mode == Mode::Apply);
         let source_seen_at = seen_at.max(watch.source_seen_at.filter(|_| same_inputs));
-        Ok(Lookout::List(Watch { inputs, listed_at: Some(now), source_seen_at, ..watch }, retry))
+        Ok(Listing::Due(Watch { inputs, listed_at: Some(now), source_seen_at, ..watch }, retry))
     }
 
     /// In a rolling deploy that changes a query, the old replicas would undo the new ones' work, and they theirs.
-    async fn has_newer_reader(&self, watch: &Watch, shortcut: &Shortcut) -> Result<bool, Error> {
-        let Some((ours, theirs)) = shortcut.reader.as_ref().zip(watch.reader.as_ref()) else {
+    async fn has_newer_reader(&self, watch: &Watch, daemon: &DaemonContext) -> Result<bool, Error> {
+        let Some((ours, theirs)) = daemon.reader.as_ref().zip(watch.reader.as_ref()) else {
             return Ok(false);
         };
         if ours.queries == theirs.queries || ours.started_at > theirs.started_at {
             return Ok(false);
         }
-        let signals = self.engine.state.signals(Signal::SERVING_LASTS).await?;
-        Ok(signals.iter().any(|it| it.signal == Signal::Serving && it.subject == theirs.queries))
+        Ok(self.engine.state.serving().await?.contains(&theirs.queries))
     }
 
     /// Whether the other catalog that the account was last given is the newer one.

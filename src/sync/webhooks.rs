@@ -114,7 +114,7 @@ impl Opened<'_> {
     ) -> Result<Hearing, Error> {
         let (Opened { engine, target, key_digest, .. }, now) = (self, Utc::now());
         let daemon = request
-            .shortcut
+            .daemon
             .as_ref()
             .filter(|_| request.mode == Mode::Apply && access.webhook_secret.is_none());
         let (Some((daemon, base)), Some(destinations)) =

@@ -104,7 +104,7 @@ impl Writer<'_> {
     /// Restores, just as it was, the object that a replace has archived.
     pub async fn bring_back(&self, job: &Job) -> bool {
         let Operation::Replace(replacement) = &job.change.operation else { return false };
-        let write = Write { changes: &[], ..job.write(&replacement.desired) };
+        let write = Write { changes: Vec::new().into(), ..job.write(&replacement.desired) };
         let restored = self.opened.provider.restore(&replacement.old, &write).await;
         self.unless_done_already(job, &replacement.old, restored, true).await.is_ok_and(|it| it.is_active())
     }

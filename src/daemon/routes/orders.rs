@@ -6,7 +6,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 
 use super::{Daemon, Parameters, Problem, Shared};
-use crate::billing::{self, Answer, Desk, Error, Instructions, Order};
+use crate::billing::{self, Answer, Biller, Error, Instructions, Order};
 use crate::provider::Failure;
 use crate::source;
 use crate::sync::api_key;
@@ -49,7 +49,7 @@ impl Daemon {
                     format!("this daemon has no {provider} {environment} account for `{id}`"),
                 )
             })?;
-        let desk = Desk {
+        let biller = Biller {
             target: seller.target(access),
             api_key: api_key(access).await.map_err(Problem::unavailable)?,
             url: access.url.as_ref(),
@@ -62,11 +62,11 @@ impl Daemon {
             config: None,
         };
         if !commit {
-            let mut answer = desk.preview(order).await?;
+            let mut answer = biller.preview(order).await?;
             answer.receipt.notes.extend(order.warnings.iter().map(source::Problem::one_line));
             return Ok(answer);
         }
-        let answer = desk.commit(order).await?;
+        let answer = biller.commit(order).await?;
         let (account, key) = (answer.target.to_string(), &answer.key);
         match &answer.doubt {
             Some(doubt) => tracing::error!(account, key, "{}", doubt.error),

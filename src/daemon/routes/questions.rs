@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::Json;
-use axum::extract::{Path, State};
+use axum::extract::{Path, RawQuery, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use futures_util::future::join_all;
@@ -17,7 +17,6 @@ use crate::catalog::{Environment, ProviderName, Selection};
 use crate::plan::IdEntry;
 use crate::provider::Readiness;
 use crate::provider::http::{Control, Urgency};
-use crate::report::Report;
 use crate::sync::{Access, Error, Lookup, Request, Seller, look_up};
 
 impl Daemon {
@@ -67,7 +66,8 @@ pub(super) async fn plan(
         ..Request::default()
     };
     let outcomes = timeout(LONGEST_WAIT, daemon.engine.pass(&seller, &request)).await.map_err(too_slow)?;
-    Ok(Json(Report::new(outcomes.into_iter().map(|it| it.summary).collect(), false)).into_response())
+    let targets: Vec<_> = outcomes.into_iter().map(|it| it.summary).collect();
+    Ok(Json(json!({ "version": 1, "targets": targets })).into_response())
 }
 
 /// From the state alone, so it answers while the source is down, and for a seller who has left.
@@ -76,7 +76,17 @@ pub(super) async fn ids(
     Path(id): Path<String>,
     Parameters(only): Parameters<Narrowing>,
     Parameters(lookup): Parameters<Lookup>,
+    RawQuery(query): RawQuery,
 ) -> Result<Json<Vec<IdEntry>>, Problem> {
+    // A checkout whose variable is unset must not get every price. A form that sends both blank asks for neither.
+    let blanks: Vec<_> =
+        query.iter().flat_map(|it| it.split('&')).filter(|it| ["id=", "external_id="].contains(it)).collect();
+    if let ([blank], None, None) = (&blanks[..], &lookup.id, &lookup.external_id) {
+        return Err(Problem(
+            StatusCode::BAD_REQUEST,
+            format!("`{blank}` has no value; give it one, or leave it out to list all"),
+        ));
+    }
     let state = &daemon.engine.state;
     let is_known = daemon.sources.get(&id).is_some()
         || (daemon.duties.selection.includes_seller(&id) && state.knows_seller(&id).await?);

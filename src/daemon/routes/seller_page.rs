@@ -20,7 +20,7 @@ use crate::provider::Readiness;
 use crate::report::html::{Badge, Change, Details, STYLE};
 use crate::report::prices::{self, Row, Side};
 use crate::state::{HistoryEntry, HistoryQuery, LastPass};
-use crate::sync::{Access, Seller, fit};
+use crate::sync::{Access, Seller, translate};
 
 const ROWS_A_PAGE: usize = 100;
 const HISTORY_ENTRIES: u32 = 30;
@@ -52,6 +52,13 @@ struct Account {
     approval: Option<(Digest, Option<String>)>,
 }
 
+impl Account {
+    /// Whether its last pass fails to tell of all that differs.
+    fn is_unchecked(&self) -> bool {
+        self.last.as_ref().is_none_or(|it| it.summary.digest.is_none() || it.more_changes > 0)
+    }
+}
+
 #[derive(Deserialize)]
 pub(super) struct View {
     page: Option<usize>,
@@ -75,9 +82,9 @@ pub(super) async fn show(
         let mut sides = PerEnvironment { sandbox: None, live: None };
         for Account { target, last, .. } in group {
             let desired = match &loaded {
-                Ok(loaded) => {
-                    Some(fit(engine, &loaded.catalog, target).await.map_err(Problem::unavailable)?.desired)
-                }
+                Ok(loaded) => Some(
+                    translate(engine, &loaded.catalog, target).await.map_err(Problem::unavailable)?.desired,
+                ),
                 Err(_) => None,
             };
             let (records, last) =

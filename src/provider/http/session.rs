@@ -18,7 +18,7 @@ use url::Url;
 use super::budget::{Backlog, LONGEST_PAUSE, Slot};
 use super::perishable::Perishable;
 use super::{Budget, Control, Precondition, Timing};
-use crate::provider::{Error, Failure};
+use crate::provider::{Complaint, Error, Failure};
 
 const LARGEST_REPLY: usize = 256 << 20;
 const LONGEST_MESSAGE: usize = 1500;
@@ -77,7 +77,7 @@ pub struct Dialect {
 pub struct Explained {
     pub verdict: Verdict,
     pub code: Option<String>,
-    pub field: Option<String>,
+    pub complaints: Vec<Complaint>,
     pub message: String,
 }
 
@@ -209,7 +209,7 @@ impl Session {
     pub async fn send<T: DeserializeOwned>(&self, request: Request) -> Result<T, Error> {
         let (mut setbacks, mut throttles, mut maybe_stored) = (0, 0, request.is_resent);
         loop {
-            let Explained { verdict, code, field, message } = match self.attempt(&request).await {
+            let Explained { verdict, code, mut complaints, message } = match self.attempt(&request).await {
                 Ok(value) => return Ok(value),
                 Err(explained) => explained,
             };
@@ -234,8 +234,11 @@ impl Session {
             let Some(tried) = tried.filter(|&tried| tried < self.timing.attempts) else {
                 // A later refusal says nothing about an earlier attempt that may have gone through.
                 let failure = if maybe_stored && request.is_post() { Failure::Unknown } else { failure };
-                let [code, field] = [code, field].map(|it| Some(self.scrub(&it?)));
-                return Err(Error { failure, message, code, field });
+                for text in complaints.iter_mut().flat_map(|it| it.field.iter_mut().chain([&mut it.message]))
+                {
+                    *text = self.scrub(text);
+                }
+                return Err(Error { failure, message, code: code.map(|it| self.scrub(&it)), complaints });
             };
             tracing::debug!(tried, "retrying {message}");
             self.back_off(tried, wait).await;
@@ -277,7 +280,8 @@ impl Session {
     }
 
     async fn attempt<T: DeserializeOwned>(&self, request: &Request) -> Result<T, Explained> {
-        let failed = |verdict, message: String| Explained { verdict, code: None, field: None, message };
+        let failed =
+            |verdict, message: String| Explained { verdict, code: None, complaints: Vec::new(), message };
         let unsent =
             |error: Error| failed(Verdict::Final(error.failure), format!("not sent: {}", error.message));
         let (slot, deadline) = self.clear(request).await.map_err(unsent)?;
@@ -368,7 +372,7 @@ impl Session {
         } else {
             (Verdict::Broken, format!("the connection to {host} broke: {cause}"))
         };
-        Explained { verdict, code: None, field: None, message }
+        Explained { verdict, code: None, complaints: Vec::new(), message }
     }
 
     /// Makes text from a reply fit to show and store.

@@ -24,12 +24,12 @@ pub(super) fn create(write: &Write, owner: &str, is_partner: bool) -> Result<Bod
 
 pub(super) fn update(remote: &Remote, write: &Write, owner: &str) -> Result<Body, Error> {
     let (mut body, after) = (Body::new(), write.onto(&remote.fields));
-    let changed = FieldSet::from_iter(write.changes);
+    let changed = FieldSet::from_iter(&*write.changes);
     changed
         .with(companions(changed, &after))
         .iter()
         .try_for_each(|field| put(&mut body, field, &after, write.ids))?;
-    for change in write.changes {
+    for change in write.changes.iter() {
         match (change.field, &change.from, &change.to) {
             (Field::Amount, Some(Value::Money(_)), Some(Value::Percent(_))) => {
                 body.insert("currency_code".into(), Json::Null);

@@ -332,3 +332,13 @@ fn country_prices(overrides: &[Override], currency: Option<&str>) -> Option<Coun
     // A country may have a price in each of two currencies, which a catalog cannot say.
     pairs.iter().all(|(country, price)| prices[country] == *price).then_some(CountryPrices(prices))
 }
+
+/// Paddle stores each inline price, product and discount as a `custom` one. They are no part of any catalog.
+pub(super) fn is_billing_residue(remote: &Remote) -> bool {
+    remote.marker.is_none() && is_custom(remote.kind, &remote.fields)
+}
+
+pub(super) fn is_custom(kind: Kind, fields: &Fields) -> bool {
+    let field = if kind == Kind::Discount { Field::Mode } else { Field::Type };
+    fields.text(field) == Some(Visibility::Custom.as_str())
+}

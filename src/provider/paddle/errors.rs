@@ -8,7 +8,7 @@ use serde::Deserialize;
 use super::requirements::CARDLESS;
 use crate::plan::{RemoteId, Value};
 use crate::provider::http::{Explained, Reply, Verdict, retry_after};
-use crate::provider::{Error, Failure, Write};
+use crate::provider::{Complaint, Error, Failure, Write};
 
 /// How long Paddle shuts an address out, for when it does not say.
 const LOCK_OUT: Duration = Duration::from_secs(60);
@@ -57,14 +57,31 @@ pub(super) fn explain(reply: &Reply) -> Explained {
         _ => reply.verdict_by_status(body.is_some()),
     };
     let message = body.as_ref().map_or_else(|| reply.describe_status(), |body| describe(reply, body));
-    let field = body.as_ref().and_then(|body| field_of(&body.error)).map(Into::into);
-    Explained { verdict, field, code: body.map(|body| body.error.code), message }
+    let complaints = body.iter().flat_map(|body| complaints(&body.error)).collect();
+    Explained { verdict, complaints, code: body.map(|body| body.error.code), message }
 }
 
-/// The catalog's field that a refusal is about.
-fn field_of(problem: &Problem) -> Option<&str> {
-    let named = problem.errors.iter().flatten().find_map(|it| it.field.as_deref()?.split(['.', '[']).next());
-    Some(match named.unwrap_or(&problem.code) {
+fn complaints(Problem { code, detail, errors }: &Problem) -> Vec<Complaint> {
+    let of_field = |FieldProblem { field, message }: &FieldProblem| Complaint {
+        field: field_of(field.as_deref().and_then(|it| it.split(['.', '[']).next()), code).map(Into::into),
+        message: format!("{}: {}", field.as_deref().unwrap_or("?"), message.as_deref().unwrap_or("invalid")),
+    };
+    match errors.as_deref().unwrap_or_default() {
+        [] => {
+            let words =
+                [detail.as_deref().unwrap_or(code).trim_end_matches('.')].into_iter().chain(advice(code));
+            vec![Complaint {
+                field: field_of(None, code).map(Into::into),
+                message: Vec::from_iter(words).join(". "),
+            }]
+        }
+        errors => errors.iter().map(of_field).collect(),
+    }
+}
+
+/// The catalog's name for the field that Paddle has named, or else for the one that the code is about.
+fn field_of<'a>(named: Option<&'a str>, code: &'a str) -> Option<&'a str> {
+    Some(match named.unwrap_or(code) {
         "product_id" => "product",
         "discount_group_id" => "discount_group",
         "product_tax_category_not_approved" => "tax_category",

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::Paddle;
-use super::entity::Entity;
+use super::entity::{Entity, is_billing_residue};
 use super::wire::Page;
 use crate::catalog::Kind;
 use crate::provider::http::Request;
@@ -27,10 +27,7 @@ impl Row {
         let kind: Kind = self.event_type.split('.').next()?.parse().ok()?;
         let entity = self.data.as_ref().and_then(|data| serde_json::from_str::<Entity>(data.get()).ok());
         let remote = entity.map(|entity| entity.into_remote(kind));
-        remote
-            .as_ref()
-            .is_none_or(|remote| !super::lists::is_billing_residue(remote))
-            .then_some(Event(remote))
+        remote.as_ref().is_none_or(|remote| !is_billing_residue(remote)).then_some(Event(remote))
     }
 }
 

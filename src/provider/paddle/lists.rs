@@ -6,10 +6,10 @@ use chrono::Utc;
 use futures_util::future::try_join_all;
 use reqwest::header::HeaderValue;
 
-use super::entity::Entity;
+use super::entity::{Entity, is_billing_residue, is_custom};
 use super::wire::Page;
 use super::{Paddle, Translation, collection, is_about_discounts};
-use crate::catalog::{Kind, Visibility};
+use crate::catalog::Kind;
 use crate::plan::{Desired, Field, Fields, Note, Records, Reference, Remote, Rules, Value};
 use crate::provider::http::Request;
 use crate::provider::{Depth, Error, Failure, Provider, Scope, Snapshot};
@@ -25,12 +25,7 @@ enum List {
 
 impl List {
     fn holding(kind: Kind, fields: &Fields) -> Self {
-        let field = if kind == Kind::Discount { Field::Mode } else { Field::Type };
-        if fields.text(field) == Some(Visibility::Custom.as_str()) {
-            Self::Custom(kind)
-        } else {
-            Self::Standard(kind)
-        }
+        if is_custom(kind, fields) { Self::Custom(kind) } else { Self::Standard(kind) }
     }
 
     fn kind(self) -> Kind {
@@ -199,9 +194,4 @@ fn may_have_ended(desired: &Desired) -> bool {
     desired.content.active
         && fields.get(Field::Code).is_none()
         && (expired || fields.get(Field::UsageLimit).is_some())
-}
-
-/// Paddle stores each inline price, product and discount as a `custom` one. They are no part of any catalog.
-pub(super) fn is_billing_residue(remote: &Remote) -> bool {
-    remote.marker.is_none() && matches!(List::holding(remote.kind, &remote.fields), List::Custom(_))
 }

@@ -5,13 +5,13 @@ mod destinations;
 mod entity;
 mod errors;
 mod events;
-mod fit;
 mod import;
 mod lists;
 mod naming;
 mod readiness;
 mod requirements;
 mod subscriptions;
+mod translate;
 mod wire;
 
 use std::collections::HashSet;
@@ -28,9 +28,9 @@ use serde_json::json;
 use url::Url;
 
 pub use body::encode;
-pub use fit::{Translation, price_fields, product_fields};
 pub(super) use readiness::key_id;
 pub use requirements::Documented;
+pub use translate::{Translation, price_fields, product_fields};
 pub use wire::Page;
 
 use super::error::optional;
@@ -234,8 +234,8 @@ impl Provider for Paddle {
         match usable.filter(|_| code.starts_with("discount_restricted_product")) {
             Some(targets) if write.changes.iter().all(|it| it.field != Field::RestrictTo) => {
                 let targets = FieldChange { field: Field::RestrictTo, from: None, to: Some(targets.clone()) };
-                let changes = [write.changes, &[targets]].concat();
-                self.edit(remote, &Write { changes: &changes, ..*write }).await
+                let changes = [&write.changes[..], &[targets]].concat();
+                self.edit(remote, &Write { changes: changes.into(), ..*write }).await
             }
             _ => result,
         }

@@ -92,7 +92,7 @@ pub(super) fn read(fields: Fields, json: &Json) -> Fields {
         .maybe(Field::HostedDescription, scalar(&json["hosted_page_description"]))
 }
 
-/// A flag is there only where it says more than the targets do, just as `fit` sets it.
+/// A flag is there only where it says more than the targets do, just as `translate` sets it.
 fn read_scope(fields: Fields, json: &Json) -> Fields {
     let (all_plans, all_items) =
         (json["applies_to_all_plans"] != false, json["applies_to_all_items"] == true);

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use crate::plan::{Field, FieldChange};
 use crate::provider::http::{Explained, Reply, Verdict, retry_after};
-use crate::provider::{Error, Failure, Write};
+use crate::provider::{Complaint, Error, Failure, Write};
 
 /// For a 429 that gives no time. The window slides, so room comes back little by little.
 const BLIND_PAUSE: Duration = Duration::from_secs(10);
@@ -79,18 +79,26 @@ pub(super) fn explain(reply: &Reply) -> Explained {
     };
     let message =
         problem.as_ref().map_or_else(|| reply.describe_status(), |problem| describe(reply, problem));
-    let field = problem
-        .iter()
-        .flat_map(|it| it.params.iter().flatten())
-        .find_map(|it| field_of(it.param.as_deref()?));
-    Explained { verdict, field: field.map(Into::into), code: problem.map(|problem| problem.code), message }
+    let complaints = problem.iter().flat_map(complaints).collect();
+    Explained { verdict, complaints, code: problem.map(|problem| problem.code), message }
+}
+
+fn complaints(Problem { code, message, params, .. }: &Problem) -> Vec<Complaint> {
+    let of_param = |Param { param, message }: &Param| Complaint {
+        field: param.as_deref().and_then(field_of).map(Into::into),
+        message: format!("{}: {}", param.as_deref().unwrap_or("?"), message.as_deref().unwrap_or("invalid")),
+    };
+    match params.as_deref().unwrap_or_default() {
+        [] => vec![Complaint { field: None, message: message.as_ref().unwrap_or(code).clone() }],
+        params => params.iter().map(of_param).collect(),
+    }
 }
 
 /// How a site refuses a coupon for one-time charges is not documented, and nobody need have asked for one.
 pub(super) fn of_create(error: Error, write: &Write) -> Error {
     let is_sent = |it: &FieldChange| it.field == Field::AppliesToNonPlanCharges && it.to == Some(true.into());
     match write.changes.iter().any(is_sent)
-        && error.field.is_none()
+        && error.complaints.iter().all(|it| it.field.is_none())
         && !error.message.contains(ONE_TIME_CHARGES)
     {
         true => Error {

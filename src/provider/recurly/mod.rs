@@ -5,13 +5,13 @@
 mod body;
 mod coupons;
 mod errors;
-mod fit;
 mod import;
 mod json;
 mod reads;
 mod requirements;
 mod rules;
 mod site;
+mod translate;
 mod units;
 mod values;
 mod wire;
@@ -29,9 +29,9 @@ use tokio::sync::OnceCell;
 use url::Url;
 
 pub use body::amount;
-pub use fit::add_on_key;
 pub use json::decimal;
 pub use requirements::Documented;
+pub use translate::add_on_key;
 pub use writes::keyed;
 
 use super::http::{Dialect, Limits, Session};

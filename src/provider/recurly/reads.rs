@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use url::Url;
 
 use super::wire::{self, Object};
-use super::{Recurly, Resource, fit};
+use super::{Recurly, Resource, translate};
 use crate::catalog::Kind;
 use crate::plan::{Desired, Field, Records, Remote};
 use crate::provider::error::optional;
@@ -53,7 +53,7 @@ impl Recurly {
         let refusals = site
             .refusals(desired, &objects)
             .into_iter()
-            .chain(fit::misplaced_prices(desired, &objects))
+            .chain(translate::misplaced_prices(desired, &objects))
             .collect();
         Ok(Snapshot { objects, refusals, notes: Vec::new() })
     }

@@ -1,6 +1,6 @@
 //! What Recurly's documentation asks of a catalog, as far as that can be checked offline.
 //!
-//! What it has no equivalent for is not here: that holds one object, and `fit` finds it.
+//! What it has no equivalent for is not here: that holds one object, and `translate` finds it.
 
 use crate::catalog::limits::recurly::{CODE, COUPON_CODE};
 use crate::catalog::{Kind, Objection, ProviderName, Requirements, Subject, UniqueName};

@@ -8,7 +8,7 @@ use super::values::{default_of, expiry};
 use super::{Resource, Translation, coupons};
 use crate::catalog::{Catalog, Environment, Kind};
 use crate::plan::{Edit, Field, Fields, Likeness, Records, Remote, Rules, Value};
-use crate::provider::{Delivery, Event, Fitted, Imported, Translator, signature};
+use crate::provider::{Delivery, Event, Imported, Translated, Translator, signature};
 
 impl Rules for Translation {
     fn compare(&self, _: Kind, field: Field, wanted: Option<&Value>, actual: Option<&Value>) -> Likeness {
@@ -108,11 +108,11 @@ impl Rules for Translation {
 }
 
 impl Translator for Translation {
-    fn fit(&self, catalog: &Catalog, environment: Environment, records: &Records) -> Fitted {
-        super::fit::catalog(self, catalog, environment, records)
+    fn translate(&self, catalog: &Catalog, environment: Environment, records: &Records) -> Translated {
+        super::translate::catalog(self, catalog, environment, records)
     }
 
-    fn fits_by_records(&self) -> bool {
+    fn translates_by_records(&self) -> bool {
         true
     }
 

@@ -107,7 +107,7 @@ impl Recurly {
         write: &Write<'_>,
         blank: Blank,
     ) -> Result<Body, Error> {
-        let mut body = body::encode(resource, before, write.changes, blank);
+        let mut body = body::encode(resource, before, &write.changes, blank);
         if write.changes.iter().any(|it| it.field == Field::MeasuredUnit) {
             body.insert(
                 "measured_unit_id".into(),

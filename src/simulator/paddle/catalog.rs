@@ -3,10 +3,11 @@
 use serde_json::{Value, json};
 
 use super::fields::Kind;
+use super::rules::{archived, edits};
 use super::seller::blank;
 use super::{Call, bad, invalid, normalise, rules};
 use crate::simulator::http::{Outcome, Refusal, Reply, refuse_if};
-use crate::simulator::shape::{Write, entries, fill, merged, text};
+use crate::simulator::shape::{Write, fill, merged, text};
 use crate::simulator::store::is_past;
 use crate::simulator::switches::Switch;
 
@@ -119,15 +120,6 @@ impl Call<'_> {
         }
         entity
     }
-}
-
-/// Whether a body changes anything besides the status.
-pub fn edits(body: &Value) -> bool {
-    entries(body).any(|(name, _)| name != "status")
-}
-
-pub fn archived(entity: &Value) -> Refusal {
-    bad("entity_archived", format!("{} is archived; make it active first.", text(&entity["id"])))
 }
 
 /// The stored status, or `expired` or `used` for an active discount that can no longer be redeemed.

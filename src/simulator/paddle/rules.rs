@@ -5,11 +5,10 @@ use std::collections::BTreeSet;
 use rust_decimal::Decimal;
 use serde_json::Value;
 
-use super::catalog::{archived, edits};
 use super::fields::{Kind, is_amount};
 use super::{Call, bad, invalid};
 use crate::simulator::http::{Outcome, Refusal, refuse_if};
-use crate::simulator::shape::{Write, given, has_repeats, items, text};
+use crate::simulator::shape::{Write, entries, given, has_repeats, items, text};
 use crate::simulator::store::is_past;
 use crate::simulator::switches::Switch;
 
@@ -198,4 +197,13 @@ fn groups(owner: &Value) -> BTreeSet<(BTreeSet<&str>, &str)> {
             (items(&it["country_codes"]).iter().map(text).collect(), text(&it["unit_price"]["currency_code"]))
         })
         .collect()
+}
+
+/// Whether a body changes anything besides the status.
+pub fn edits(body: &Value) -> bool {
+    entries(body).any(|(name, _)| name != "status")
+}
+
+pub fn archived(entity: &Value) -> Refusal {
+    bad("entity_archived", format!("{} is archived; make it active first.", text(&entity["id"])))
 }

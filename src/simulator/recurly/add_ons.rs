@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::call::{is_live, mini};
+use super::objects::{is_live, mini};
 use super::site::blank;
 use super::{Call, fields, invalid};
 use crate::simulator::http::{Outcome, refuse_if};

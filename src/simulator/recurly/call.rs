@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::catalog::missing_feature;
-use super::{Site, bad_request, coupons, invalid_fields};
+use super::objects::{aged, drop_nulls, is_live};
+use super::{Site, bad_request, invalid_fields};
 use crate::simulator::config::Config;
 use crate::simulator::http::{Outcome, Refusal, Reply, Request, refuse_if};
 use crate::simulator::shape::{self, Fields, UNKNOWN, Write, entries, is_optional, take, text};
@@ -129,7 +129,7 @@ impl Call<'_> {
             "GET" => store.fetch(collection, id, self.config),
             _ => store.get(collection, id),
         };
-        let mut found: Vec<Value> = ids.iter().filter_map(fetch).filter(belongs).map(coupons::aged).collect();
+        let mut found: Vec<Value> = ids.iter().filter_map(fetch).filter(belongs).map(aged).collect();
         if id.starts_with("code-") && self.has(Switch::CodeHidesInactive) {
             found.retain(is_live);
         }
@@ -143,7 +143,7 @@ impl Call<'_> {
     /// The live object with this code, which a body field names.
     pub fn named(&self, collection: &str, code: &str, field: &str) -> Outcome<Value> {
         let holders = self.site.store.with(collection, "code", code);
-        let live = holders.into_iter().map(coupons::aged).find(is_live);
+        let live = holders.into_iter().map(aged).find(is_live);
         live.ok_or_else(|| super::invalid(field, format!("{code} does not exist or is not active")))
     }
 
@@ -152,22 +152,6 @@ impl Call<'_> {
     }
 }
 
-pub fn is_live(object: &Value) -> bool {
-    !matches!(object["state"].as_str(), Some("inactive" | "expired" | "maxed_out"))
-}
-
-/// The short form in which one object is shown inside another.
-pub fn mini(object: &Value, fields: &str) -> Value {
-    fields.split(' ').map(|name| (name, object[name].clone())).collect()
-}
-
-pub fn drop_nulls(value: &mut Value) {
-    match value {
-        Value::Array(items) => items.iter_mut().for_each(drop_nulls),
-        Value::Object(fields) => {
-            fields.retain(|_, value| !value.is_null());
-            fields.values_mut().for_each(drop_nulls);
-        }
-        _ => {}
-    }
+pub fn missing_feature() -> Refusal {
+    Refusal::new(422, "missing_feature", "Items need features that this site does not have.")
 }

@@ -1,13 +1,17 @@
 //! Items and plans, and the way of editing that add-ons share with them.
 
+use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
-use super::call::{drop_nulls, is_live};
-use super::money::slot;
+use super::call::missing_feature;
+use super::money::{decimal, number, round, slot};
+use super::objects::{aged, drop_nulls, is_live};
 use super::site::{Mode, blank, now};
 use super::{Call, fields, invalid};
-use crate::simulator::http::{Outcome, Refusal, refuse_if};
-use crate::simulator::shape::{Write, fill, given, is_digits, is_one_of, items, merged, take, text};
+use crate::simulator::http::{Outcome, refuse_if};
+use crate::simulator::shape::{
+    Write, fill, given, has_repeats, is_digits, is_one_of, items, merged, take, text,
+};
 use crate::simulator::switches::Switch;
 
 const ITEM_FEATURES: [&str; 3] = ["credit_memos", "only_bill_what_changed", "subscription_terms"];
@@ -128,14 +132,10 @@ impl Call<'_> {
         let mut holders = self.site.store.with(collection, "code", text(&object["code"])).into_iter();
         let taken = holders.any(|other| {
             let is_sibling = other["id"] != object["id"] && other["plan_id"] == object["plan_id"];
-            is_sibling && (reserved || is_live(&super::coupons::aged(other)))
+            is_sibling && (reserved || is_live(&aged(other)))
         });
         refuse_if(taken, || invalid("code", "has already been taken"))
     }
-}
-
-pub fn missing_feature() -> Refusal {
-    Refusal::new(422, "missing_feature", "Items need features that this site does not have.")
 }
 
 fn write_of(old: &Option<Value>) -> Write {
@@ -162,4 +162,38 @@ fn is_generic(name: &str) -> bool {
 fn resembles_card_number(value: &str) -> bool {
     let digits = value.replace([' ', '-'], "");
     is_digits(&digits) && (13..=19).contains(&digits.len())
+}
+
+impl Call<'_> {
+    pub(super) fn check_currency(&self, currency: &str) -> Outcome<()> {
+        let accepted = self.site.settings.currencies.iter().any(|accepted| accepted == currency);
+        refuse_if(!accepted, || invalid("currency", format!("{currency} is not accepted by this site")))
+    }
+
+    pub(super) fn in_currency(&self, amount: Decimal, currency: &str, field: &str) -> Outcome<Decimal> {
+        let rounded = round(amount, currency);
+        refuse_if(rounded != amount && !self.has(Switch::RoundExcessDecimals), || {
+            invalid(field, format!("has too many decimals for {currency}"))
+        })?;
+        Ok(rounded)
+    }
+
+    /// Checks the list of prices that `owner` may have in `field`, and writes it as Recurly returns it.
+    pub(super) fn settle_prices(&self, owner: &mut Value, field: &str) -> Outcome<()> {
+        let Some(Value::Array(prices)) = owner.get_mut(field) else { return Ok(()) };
+        refuse_if(has_repeats(prices.iter().map(slot)), || invalid(field, "has a currency twice"))?;
+        for price in prices.iter_mut() {
+            let currency = text(&price["currency"]).to_owned();
+            self.check_currency(&currency)?;
+            for name in ["unit_amount", "setup_fee", "discount"] {
+                if let Some(amount) = decimal(&price[name]) {
+                    price[name] = number(self.in_currency(amount, &currency, name)?);
+                }
+            }
+        }
+        if self.has(Switch::ReorderArrays) {
+            prices.reverse();
+        }
+        Ok(())
+    }
 }

@@ -4,8 +4,8 @@ use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
 use super::add_ons::refuse_with_item;
-use super::call::mini;
 use super::money::{amount_in, decimal, number, round};
+use super::objects::mini;
 use super::site::blank;
 use super::{Call, fields, invalid};
 use crate::simulator::http::{Outcome, Refusal, Reply, refuse_if};
@@ -115,7 +115,7 @@ impl Call<'_> {
         refuse_if(!given(&body, "type"), || invalid("type", "is required"))?;
         let unit_amount =
             unit_amount.ok_or_else(|| invalid("unit_amount", format!("is required for {currency}")))?;
-        let unit_amount = self.fit(unit_amount, currency, "unit_amount")?;
+        let unit_amount = self.in_currency(unit_amount, currency, "unit_amount")?;
         let quantity = body["quantity"].as_u64().unwrap_or(1);
         let subtotal = number(unit_amount * Decimal::from(quantity));
         let computed = json!({

@@ -5,12 +5,12 @@ use chrono_tz::US::Pacific;
 use serde_json::{Value, json};
 
 use super::add_ons::ITEM_MINI;
-use super::call::{is_live, mini};
 use super::list::time_or_utc;
+use super::objects::{aged, is_live, mini};
 use super::site::{blank, now};
 use super::{Call, fields, invalid};
 use crate::simulator::http::{Outcome, refuse_if};
-use crate::simulator::shape::{Write, fill, given, items, merged, take, text};
+use crate::simulator::shape::{Write, given, items, merged, take, text};
 use crate::simulator::store::is_past;
 use crate::simulator::switches::Switch;
 
@@ -135,28 +135,6 @@ impl Call<'_> {
         let end = date.and_hms_opt(23, 59, 59)?.and_local_timezone(Pacific).single()?;
         Some(end.to_utc().to_rfc3339_opts(SecondsFormat::Secs, true))
     }
-}
-
-/// A coupon as it reads when nothing was set.
-pub fn defaults() -> Value {
-    let mut coupon = json!({
-        "state": "redeemable", "plans": null, "items": null, "hosted_page_description": null,
-        "redeem_by": null, "expired_at": null,
-    });
-    fill(fields::COUPON, &mut coupon);
-    let write_only =
-        "hosted_description redeem_by_date discount_type discount_percent currencies plan_codes item_codes";
-    write_only.split(' ').for_each(|field| drop(take(&mut coupon, field)));
-    coupon
-}
-
-/// A coupon expires by itself once its date has passed. Any other object is left as it is.
-pub fn aged(mut coupon: Value) -> Value {
-    if coupon["state"] == "redeemable" && is_past(&coupon["redeem_by"]) {
-        coupon["state"] = "expired".into();
-        coupon["expired_at"] = coupon["redeem_by"].clone();
-    }
-    coupon
 }
 
 fn take_discount(body: &mut Value) -> Value {

@@ -5,8 +5,8 @@ use std::cmp::Ordering;
 use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
 
-use super::call::is_live;
-use super::{Call, bad_request, coupons};
+use super::objects::{aged, is_live};
+use super::{Call, bad_request};
 use crate::simulator::http::{Outcome, Refusal, Reply, refuse_if};
 use crate::simulator::shape::{is_one_of, merged, text};
 use crate::simulator::store::{Query, instant, present};
@@ -35,7 +35,7 @@ impl<'a> Call<'a> {
             query.scope = Box::new(|scope| scope.label != "inactive");
         }
         if collection == "coupons" && unfiltered && self.has(Switch::HideExpiredCoupons) {
-            query.filters.push(Box::new(|coupon| is_live(&coupons::aged(coupon.clone()))));
+            query.filters.push(Box::new(|coupon| is_live(&aged(coupon.clone()))));
         }
         for (name, allowed) in
             [("related_type", "account item plan subscription charge"), ("type", "charge credit")]
@@ -50,7 +50,7 @@ impl<'a> Call<'a> {
         }
         let page = self.site.store.page(collection, &query);
         let rows = page.rows.iter().map(|row| match collection {
-            "coupons" => coupons::aged(row.value()).to_string(),
+            "coupons" => aged(row.value()).to_string(),
             _ => row.json.clone(),
         });
         Ok(self.list_reply(rows, page.rows.last().filter(|_| page.has_more).map(|row| row.id.as_str())))

@@ -8,6 +8,7 @@ mod coupons;
 mod fields;
 mod list;
 mod money;
+mod objects;
 mod site;
 mod subscriptions;
 

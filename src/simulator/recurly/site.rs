@@ -6,7 +6,8 @@ use chrono::{SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Replay, coupons, fields};
+use super::objects::coupon_defaults;
+use super::{Replay, fields};
 use crate::simulator::accounts::{Account, fingerprint};
 use crate::simulator::config::Config;
 use crate::simulator::shape::{fill, merged};
@@ -107,7 +108,7 @@ pub fn blank(collection: &str, fields: &Value) -> Value {
         object = merged(object, &json!({"state": "active", "deleted_at": null}));
         fill(defaults, &mut object);
     } else if collection == "coupons" {
-        object = merged(object, &coupons::defaults());
+        object = merged(object, &coupon_defaults());
     }
     merged(object, fields)
 }

@@ -3,8 +3,8 @@
 use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
-use super::call::mini;
 use super::money::{amount_in, decimal, number};
+use super::objects::mini;
 use super::site::blank;
 use super::{Call, invalid};
 use crate::simulator::http::{Outcome, refuse_if};

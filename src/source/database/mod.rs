@@ -2,6 +2,7 @@
 
 mod columns;
 mod postgres;
+mod row;
 mod seller;
 mod snapshot;
 mod sqlite;

@@ -12,8 +12,8 @@ use sqlx::{AssertSqlSafe, Column, ConnectOptions, Connection, Executor, Row, Typ
 use tokio::sync::Mutex;
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::seller::CellType;
-use super::snapshot::{ResultRow, Snapshot, Versions};
+use super::row::{CellType, ResultRow};
+use super::snapshot::{Snapshot, Versions};
 use super::{DatabaseError, Query, QueryName, Wanted, cause};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
@@ -263,23 +263,4 @@ impl ResultRow for PgRow {
         };
         Some((cell_type, text.into()))
     }
-}
-
-/// The elements of a one-dimensional array's text, such as `{a,"b c"}`. `None` if it has more dimensions or a null.
-pub fn array_elements(text: &str) -> Option<Vec<String>> {
-    let mut chars = text.strip_prefix('{')?.strip_suffix('}')?.chars().peekable();
-    let mut elements = Vec::new();
-    while chars.peek().is_some() {
-        let mut element = String::new();
-        let quoted = chars.next_if_eq(&'"').is_some();
-        while let Some(c) = chars.next_if(|&c| c != if quoted { '"' } else { ',' }) {
-            element.push(if c == '\\' { chars.next()? } else { c });
-        }
-        if !quoted && (element == "NULL" || element.starts_with('{')) {
-            return None;
-        }
-        chars.nth(usize::from(quoted));
-        elements.push(element);
-    }
-    Some(elements)
 }

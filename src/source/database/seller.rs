@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 
 use super::QueryName;
 use super::columns::{Columns, Meaning, Unknown};
-use super::snapshot::ResultRow;
+use super::row::{CellType, ResultRow};
 use super::values::{self, Cell};
 use crate::catalog::Kind;
 use crate::source::cells::{Cells, Notation, Topic, Unread, flag};
@@ -17,34 +17,6 @@ use crate::source::{Audience, FileOptions, Loaded, Place, Problem, Problems, Rep
 
 /// A million prices take about a fifth of this.
 const MAX_TABLE_BYTES: usize = 1 << 30;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum CellType {
-    Text,
-    Json,
-    /// In PostgreSQL's notation.
-    Array,
-    /// Of a column that can hold nothing else.
-    Integer,
-    /// An exact number, as opposed to text that somebody typed.
-    Decimal,
-    Single,
-    Double,
-    Binary,
-}
-
-impl CellType {
-    const ALL: [Self; 8] = [
-        Self::Text,
-        Self::Json,
-        Self::Array,
-        Self::Integer,
-        Self::Decimal,
-        Self::Single,
-        Self::Double,
-        Self::Binary,
-    ];
-}
 
 pub struct SellerRows {
     id: Box<str>,

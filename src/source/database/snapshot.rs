@@ -1,20 +1,13 @@
 //! Sorts the rows of each query to their sellers as they arrive.
 
-use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::columns::Columns;
-use super::seller::{CellType, SellerRows};
+use super::row::ResultRow;
+use super::seller::SellerRows;
 use super::{DatabaseError, QueryName, Wanted};
 use crate::catalog::Kind;
-
-pub trait ResultRow {
-    fn column_names(&self) -> Vec<&str>;
-
-    /// `None` for null. The text never holds a NUL.
-    fn cell(&self, index: usize) -> Option<(CellType, Cow<'_, str>)>;
-}
 
 /// For more sellers than this, it is cheaper to read every row than to name them.
 const MOST_NAMED: usize = 500;

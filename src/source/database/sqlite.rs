@@ -6,8 +6,8 @@ use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection, SqliteRow};
 use sqlx::{AssertSqlSafe, Column, ConnectOptions, Connection, Executor, Row, TypeInfo, ValueRef};
 use uuid::Uuid;
 
-use super::seller::CellType;
-use super::snapshot::{ResultRow, Snapshot};
+use super::row::{CellType, ResultRow};
+use super::snapshot::Snapshot;
 use super::{DatabaseError, Query, Wanted, cause};
 
 pub fn options(url: &str, base_dir: &Path) -> Option<SqliteConnectOptions> {

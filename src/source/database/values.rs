@@ -3,8 +3,7 @@
 use chrono::DateTime;
 
 use super::columns::Meaning;
-use super::postgres::array_elements;
-use super::seller::CellType;
+use super::row::{CellType, array_elements};
 use crate::source::cells::{Cells, Notation};
 use crate::source::origin::Position;
 use crate::source::spec::{Field, Form};

@@ -15,7 +15,7 @@ pub fn delimiter(text: &str, options: &FileOptions) -> u8 {
     const SAMPLE_BYTES: usize = 4 << 20;
     let start = text.split_inclusive('\n').take(header::SEARCHED_ROWS).map(str::len).sum::<usize>();
     let sample = &text[..text.floor_char_boundary(start.min(SAMPLE_BYTES))];
-    let fit = |&delimiter: &u8| {
+    let score = |&delimiter: &u8| {
         let mut grid = Grid::default();
         // The sample may end inside a cell; the rows before that are enough.
         let _ = fill(&mut grid, sample, delimiter);
@@ -26,7 +26,7 @@ pub fn delimiter(text: &str, options: &FileOptions) -> u8 {
             None => widths.iter().rev().take(2).next_back().copied().unwrap_or(0),
         }
     };
-    DELIMITERS.into_iter().rev().max_by_key(fit).unwrap_or(b',')
+    DELIMITERS.into_iter().rev().max_by_key(score).unwrap_or(b',')
 }
 
 pub fn grid(text: &str, delimiter: u8) -> Result<Grid, SyntaxError> {

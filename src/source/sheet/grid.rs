@@ -166,3 +166,13 @@ impl<'a> Row<'a> {
         self.cells().filter(|cell| !cell.is_covered)
     }
 }
+
+pub fn is_comment(cell: Cell) -> bool {
+    let is_numbered = cell
+        .text
+        .strip_prefix('#')
+        .is_some_and(|it| it.is_empty() || it.starts_with(|c: char| c.is_ascii_digit()));
+    cell.content == Content::Text
+        && (cell.text.starts_with('#') || cell.text.starts_with("//"))
+        && !is_numbered
+}

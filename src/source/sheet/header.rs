@@ -1,7 +1,7 @@
 //! Finds a sheet's header row, and what each column means.
 
 use super::columns::{DISCOUNTS, Known, Layout, Meaning, PRICES};
-use super::grid::{Cell, Content, Grid, Row};
+use super::grid::{Cell, Content, Grid, Row, is_comment};
 use crate::source::FileOptions;
 use crate::source::cells::{Unread, has, is_currency, slip_for, squashed, words_of};
 use crate::source::origin::Position;
@@ -31,10 +31,7 @@ pub struct Header<'a> {
 impl<'a> Header<'a> {
     pub fn find(grid: &'a Grid, options: &'a FileOptions) -> Option<Self> {
         const ENOUGH_COLUMNS: usize = 3;
-        let rows = grid
-            .rows()
-            .take(SEARCHED_ROWS)
-            .filter(|row| !row.cells().take(1).any(super::sorting::is_comment));
+        let rows = grid.rows().take(SEARCHED_ROWS).filter(|row| !row.cells().take(1).any(is_comment));
         let header = rows.map(|row| Self::read(row, options)).find(|it| match it.read_columns().count() {
             0 => false,
             count => count >= ENOUGH_COLUMNS || it.missing().next().is_none(),

@@ -1,7 +1,7 @@
 //! Tells the rows that hold data from those around them. Every row is one or the other by name.
 
 use super::columns::Meaning;
-use super::grid::{Cell, Content, Row};
+use super::grid::{Cell, Content, Row, is_comment};
 use super::header::{Column, Header};
 use crate::catalog::{DiscountType, Kind, TaxCategory};
 use crate::source::cells::{Topic, has, is_number, squashed, words_of};
@@ -19,16 +19,6 @@ pub enum Sort {
 pub const NOTE: &str = "a note";
 const TOTALS: &str =
     "total totals subtotal* sum average avg summe zwischensumme gesamt* totale totaal 合計 合计";
-
-pub fn is_comment(cell: Cell) -> bool {
-    let is_numbered = cell
-        .text
-        .strip_prefix('#')
-        .is_some_and(|it| it.is_empty() || it.starts_with(|c: char| c.is_ascii_digit()));
-    cell.content == Content::Text
-        && (cell.text.starts_with('#') || cell.text.starts_with("//"))
-        && !is_numbered
-}
 
 fn is_word_of_ours(cell: Cell) -> bool {
     let known =

@@ -111,3 +111,21 @@ fn a_closed_pipe_is_no_error() {
     drop(schema.stdout.take());
     assert_eq!(Run::from(schema.wait_with_output().unwrap()).exits(0).stderr, "");
 }
+
+#[test]
+fn a_report_too_large_for_memory_is_the_same_as_one_that_is_not() {
+    let mut source = crate::support::source::Source::sqlite().with_tables();
+    source.add_sellers(&["a", "b", "c", "d"], 1000);
+    source.execute("UPDATE prices SET description = 'Tab\t\u{202e}\"quoted\"' WHERE external_id = 'price-7'");
+    source.project.set("workers = 1").run("plan").exits(2);
+    for format in ["json", "text", "html", "markdown"] {
+        let [filed, kept] =
+            [source.project.folder.path().into(), source.project.path("nowhere")].map(|folder| {
+                let mut plan = source.project.command(&format!("plan --format {format}"));
+                let report = Run::from(plan.env("TMPDIR", folder).output().unwrap()).exits(2).stdout;
+                report.lines().filter(|line| !line.contains(" UTC<")).collect::<String>()
+            });
+        assert!(filed == kept && !filed.contains('\u{202e}'), "{format}");
+        assert!(format == "markdown" || filed.matches("price-999").count() == 8, "{format}");
+    }
+}

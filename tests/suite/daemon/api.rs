@@ -156,3 +156,19 @@ fn without_a_token_loopback_may_read_and_nobody_may_act() {
     ACTING.iter().for_each(|path| assert_eq!(daemon.call("POST", path, json!(null)).status, 401));
     project.set("daemon.listen = '0.0.0.0:0'").run("run").exits(1).says(&["needs daemon.token"]);
 }
+
+#[test]
+fn the_price_table_marks_every_term_that_differs_and_says_when_it_cannot_know() {
+    let mut project = Project::new(CATALOG);
+    let daemon = running(project.set("policy.on_drift = 'report'"), NEVER, 2);
+    project.live().edit("prices", &project.id("paddle.live", "pro-yearly"), json!({"tax_mode": "internal"}));
+    project.live().edit("discounts", &project.id("paddle.live", "welcome"), json!({"recur": true}));
+    let page = || {
+        daemon.sync("acme");
+        daemon.get("/sellers/acme").body.to_string()
+    };
+    crate::support::assert_has(&page(), &["<mark>tax: internal", "<mark>on renewals too"]);
+    assert!(!page().contains("Not checked"));
+    project.live().configure(json!({"revoked": true}));
+    crate::support::assert_has(&page(), &["Not checked: the live column"]);
+}

@@ -50,7 +50,7 @@ fn ids_go_both_ways_without_a_request_and_a_retired_price_is_still_found() {
         [format!("pro-monthly {monthly} true")]
     );
     assert_eq!(found(&format!("id={yearly}")), [format!("pro-yearly {yearly} false")]);
-    assert_eq!(found("kind=discount").len(), 2);
+    assert_eq!(found("external_id=&id=&kind=discount").len(), 2);
     for query in [
         "external_id=pro-yearly",
         "external_id=pro&kind=price",
@@ -60,7 +60,9 @@ fn ids_go_both_ways_without_a_request_and_a_retired_price_is_still_found() {
     ] {
         assert_eq!(found(query), [""; 0], "{query}");
     }
-    described(&daemon, "GET", "/v1/sellers/acme/ids?kind=thing", Value::Null, 400);
+    for query in ["kind=thing", "external_id=&environment=live"] {
+        described(&daemon, "GET", &format!("/v1/sellers/acme/ids?{query}"), Value::Null, 400);
+    }
     described(&daemon, "GET", "/v1/sellers/nobody/ids?id=x", Value::Null, 404);
     assert!(project.simulator.requests().is_empty());
 }

@@ -66,6 +66,7 @@ fn each_problem_of_a_candidate_names_its_object_and_field_and_costs_no_request()
             "cycle: year, environments: {live: {unit_price: free}}",
             "invalid_value price pro-yearly environments.live.unit_price",
         ),
+        ("code: WELCOME", "code: a-b", "invalid_value discount welcome code"),
         ("products:", "products: [", "invalid_source"),
     ] {
         let reply = preview(&daemon, "application/yaml", &CATALOG.replace(from, to));
@@ -101,6 +102,10 @@ fn a_target_that_fails_has_the_same_problems_wherever_it_is_shown() {
         "product_tax_category_not_approved",
         &["product_tax_category_not_approved product pro tax_category"],
     );
+
+    project.catalog(&CATALOG.replace("29.00", "31.00"));
+    project.sandbox().configure(json!({"permissions": ["product.write", "price.read", "discount.write"]}));
+    shown("forbidden", &[]);
 
     project.catalog(CATALOG);
     project.sandbox().configure(json!({"revoked": true}));
@@ -203,4 +208,26 @@ fn a_held_change_in_the_daemon_shows_its_subscriptions() {
     project.catalog(CATALOG);
     daemon.sync("acme");
     project.assert_in_sync();
+}
+
+#[test]
+fn a_conflict_with_the_account_names_the_field_that_causes_it() {
+    let project = Project::sandbox_only(CATALOG);
+    project.converge("");
+    let theirs = json!({"description": "Theirs", "type": "percentage", "amount": "5", "code": "TAKEN"});
+    project.sandbox().insert("discounts", theirs);
+    let second = "  - {external_id: more, description: More, type: percentage, amount: 7, code: taken}";
+    let moved = "prices: [{external_id: setup-once, product: pro, description: Once, unit_price: 99.00 USD}]";
+    let without_setup = CATALOG.replace(
+        "    prices:\n      - {external_id: setup-once, description: Once, unit_price: 99.00 USD}\n",
+        "",
+    );
+    for (catalog, problem) in [
+        (CATALOG.replace("WELCOME", "TAKEN"), "conflict discount welcome code"),
+        (format!("{CATALOG}{second}"), "conflict discount more code"),
+        (format!("{without_setup}{moved}"), "conflict price setup-once product"),
+    ] {
+        project.catalog(&catalog);
+        assert_eq!(problems(&project.json("plan", 2)["targets"][0]), [problem]);
+    }
 }

@@ -87,3 +87,16 @@ fn neither_a_plan_nor_an_apply_asks_about_readiness_or_webhooks() {
         None
     );
 }
+
+#[test]
+fn a_seller_with_anothers_key_is_told_nothing_of_that_account() {
+    let mut source = crate::support::source::Source::sqlite().with_tables();
+    source.add_sellers(&["first"], 1);
+    let daemon = running(&mut source.project, NEVER, 2);
+    source.execute("INSERT INTO sellers SELECT 'acme', NULL, paddle_live_api_key FROM sellers");
+    let answer = described(&daemon, "GET", "/v1/sellers/acme/readiness", Value::Null, 200);
+    assert!(
+        answer["targets"][0]["can_sell"].is_null() && !answer.to_string().contains("checkout.example"),
+        "{answer}"
+    );
+}

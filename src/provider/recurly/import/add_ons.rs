@@ -3,7 +3,7 @@ use crate::catalog::Tier;
 use crate::catalog::recurly::{AddOn, Goods, MeasuredUnit, OwnGoods, TierType, Usage};
 use crate::plan::{Field, Fields, Reference, Remote, Value};
 use crate::provider::import::{references, required, take, text};
-use crate::provider::recurly::fit::add_on_key;
+use crate::provider::recurly::translate::add_on_key;
 use crate::provider::recurly::values::default_of;
 use crate::provider::recurly::wire::plain::BESIDE_AN_ITEM;
 

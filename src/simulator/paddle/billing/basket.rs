@@ -3,8 +3,9 @@
 use serde_json::{Value, json};
 
 use crate::simulator::http::{Outcome, refuse_if};
-use crate::simulator::paddle::catalog::{archived, discount_status};
+use crate::simulator::paddle::catalog::discount_status;
 use crate::simulator::paddle::fields::Kind;
+use crate::simulator::paddle::rules::archived;
 use crate::simulator::paddle::seller::blank;
 use crate::simulator::paddle::{Call, bad, invalid, rules};
 use crate::simulator::shape::{Write, given, has_repeats, items, merged, take, text};

@@ -5,44 +5,21 @@
 //! nothing: lists lag, and a request can land late. One in doubt is sent again only where the provider is sure to
 //! know it for the same request.
 
-use std::path::Path;
 use std::time::Duration;
 
 use chrono::{DateTime, SubsecRound, Utc};
-use secrecy::SecretString;
-use tokio_util::sync::CancellationToken;
-use url::Url;
 
 use super::answer::{Answer, Doubt, Receipt, Status};
 use super::keys::{Entry, is_same_account};
 use super::order::{Order, Sale};
 use super::synced::Synced;
 use super::trace::{Marker, RecurlyTrace, Sighting, Trace, timestamp};
-use super::{Bill, Error, Journal, paddle, recurly};
-use crate::catalog::Target;
-use crate::provider::{self, Failure, Login, Providers};
+use super::{Bill, Biller, Error, Journal, paddle, recurly};
+use crate::provider::{self, Failure, Login};
 use crate::shell::{flag, narrowed_to};
-use crate::state::State;
 use crate::state::orders::Sender;
 
-/// Everything that billing on one account takes.
-pub struct Desk<'a> {
-    pub state: &'a State,
-    pub providers: &'a Providers,
-    pub target: Target,
-    pub api_key: SecretString,
-    pub owner: &'a str,
-    /// Recurly only: a site in another region.
-    pub url: Option<&'a Url>,
-    /// How long a list may lag behind a write.
-    pub settle: Duration,
-    pub lock_wait: Duration,
-    pub stop: CancellationToken,
-    /// The settings file, if the commands that a person is given have to name it.
-    pub config: Option<&'a Path>,
-}
-
-impl Desk<'_> {
+impl Biller<'_> {
     pub async fn preview(&self, order: &Order) -> Result<Answer, Error> {
         let bill = self.translate(order, &self.login(None)).await?;
         let sender = self.confirm_account().await?;

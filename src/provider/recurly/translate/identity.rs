@@ -2,12 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::Fit;
+use super::Builder;
 use crate::catalog::{Catalog, Entry, Environment, ExternalId, Key, Kind, Price, ProviderName};
 use crate::plan::{Desired, Field, Records, Remote, RemoteId};
 use crate::provider::recurly::Resource;
 
-impl Fit<'_> {
+impl Builder<'_> {
     /// Each id that an object has or had, the present one first, with the code that goes with it.
     pub fn names(&self, key: &Key, code: &str) -> Vec<(ExternalId, String)> {
         let follows_id = key.kind != Kind::Discount && code == key.external_id.as_str();

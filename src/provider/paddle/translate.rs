@@ -11,12 +11,12 @@ use crate::catalog::{
 use crate::plan::{
     Desired, Edit, Field, Fields, Former, Likeness, Records, Reference, Remote, RemoteId, Rules, Value,
 };
-use crate::provider::{Delivery, Event, Fitted, Imported, Translator};
+use crate::provider::{Delivery, Event, Imported, Translated, Translator};
 
 pub struct Translation;
 
 impl Translator for Translation {
-    fn fit(&self, catalog: &Catalog, environment: Environment, _: &Records) -> Fitted {
+    fn translate(&self, catalog: &Catalog, environment: Environment, _: &Records) -> Translated {
         let mut desired = Vec::with_capacity(catalog.products.len() + catalog.prices.len());
         desired.extend(each(&catalog.products, Kind::Product, environment, |it| {
             (it.status, product_fields(it))
@@ -38,7 +38,7 @@ impl Translator for Translation {
         desired.extend(each(&catalog.discounts, Kind::Discount, environment, |it| {
             (it.status, discount_fields(it))
         }));
-        Fitted { desired, notes: Vec::new() }
+        Translated { desired, notes: Vec::new() }
     }
 
     fn import(
@@ -60,10 +60,10 @@ fn each<T>(
     entries: &[Entry<T>],
     kind: Kind,
     environment: Environment,
-    fit: impl Fn(&T) -> (Status, Fields),
+    translate: impl Fn(&T) -> (Status, Fields),
 ) -> impl Iterator<Item = Desired> {
     entries.iter().filter_map(move |entry| {
-        let (status, fields) = fit(entry.content_for(ProviderName::Paddle, environment)?);
+        let (status, fields) = translate(entry.content_for(ProviderName::Paddle, environment)?);
         let desired = Desired::new(Key::new(kind, &entry.external_id), status == Status::Active, fields);
         let formerly =
             entry.renamed_from.iter().map(|id| Former { key: Key::new(kind, id), identity: None }).collect();

@@ -1,5 +1,7 @@
 //! Imports flow one way, as the table in docs/architecture.md says.
 
+mod circles;
+
 use std::path::{Path, PathBuf};
 
 /// Each module, and the modules that it may name.

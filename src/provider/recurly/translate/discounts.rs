@@ -1,13 +1,13 @@
 //! Discounts as coupons.
 
-use super::{Draft, Fit};
+use super::{Builder, Draft};
 use crate::catalog::limits::recurly::FREE_TRIAL;
 use crate::catalog::recurly::RedemptionResource;
 use crate::catalog::{Discount, DiscountAmount, ExternalId, Interval, Kind, Span, Status, Visibility};
 use crate::plan::{Field, Fields, Reference, Value};
 use crate::provider::recurly::{Resource, values};
 
-impl Fit<'_> {
+impl Builder<'_> {
     pub fn discount(&mut self, id: &ExternalId, discount: &Discount) {
         let mut draft = Draft::new(Kind::Discount, id);
         let block = discount.recurly.as_deref().cloned().unwrap_or_default();

@@ -21,7 +21,7 @@ use crate::catalog::{
     Status, TaxMode, Visibility,
 };
 use crate::plan::{Desired, Field, Fields, Former, Note, NoteType, Records, RemoteId, Value};
-use crate::provider::Fitted;
+use crate::provider::Translated;
 
 const LARGEST_AMOUNT: u32 = 1_000_000;
 const LONGEST_NAME: usize = 255;
@@ -32,33 +32,33 @@ pub(super) fn catalog(
     catalog: &Catalog,
     environment: Environment,
     records: &Records,
-) -> Fitted {
+) -> Translated {
     let mut prices: HashMap<_, Vec<_>> = HashMap::new();
     present(&catalog.prices, environment)
         .for_each(|(id, price)| prices.entry(&price.product).or_default().push((id, price)));
-    let mut fit = Fit {
+    let mut builder = Builder {
         settings,
         records,
         former_ids: former_ids(catalog),
         orphans: orphaned_prices(catalog, environment, records),
-        fitted: Fitted::default(),
+        translated: Translated::default(),
         sold_as: HashMap::new(),
         positions: HashMap::new(),
     };
 
     for (id, product) in present(&catalog.products, environment) {
-        fit.product(id, product, prices.get(id).map_or(&[], Vec::as_slice));
+        builder.product(id, product, prices.get(id).map_or(&[], Vec::as_slice));
     }
     for (id, price) in present(&catalog.prices, environment) {
-        price.recurly.iter().flat_map(|block| &block.add_ons).for_each(|add_on| fit.add_on(id, add_on));
+        price.recurly.iter().flat_map(|block| &block.add_ons).for_each(|add_on| builder.add_on(id, add_on));
     }
     for (id, _) in present(&catalog.discount_groups, environment) {
-        fit.warn(
+        builder.warn(
             &Key::new(Kind::DiscountGroup, id),
             "Recurly has no discount groups; its discounts go there ungrouped",
         );
     }
-    present(&catalog.discounts, environment).for_each(|(id, discount)| fit.discount(id, discount));
+    present(&catalog.discounts, environment).for_each(|(id, discount)| builder.discount(id, discount));
 
     let untaxed = present(&catalog.products, environment).filter(|(_, product)| {
         let block = product.recurly.as_ref().map(|block| &block.bookkeeping);
@@ -69,9 +69,9 @@ pub(super) fn catalog(
         let message = format!(
             "tax_category {category} is not sent to Recurly; map it with recurly.tax_codes.{category}"
         );
-        fit.fitted.notes.push(Note::warning(message));
+        builder.translated.notes.push(Note::warning(message));
     }
-    fit.fitted
+    builder.translated
 }
 
 fn present<T>(entries: &[Entry<T>], environment: Environment) -> impl Iterator<Item = (&ExternalId, &T)> {
@@ -80,15 +80,15 @@ fn present<T>(entries: &[Entry<T>], environment: Environment) -> impl Iterator<I
         .filter_map(move |it| Some((&it.external_id, it.content_for(ProviderName::Recurly, environment)?)))
 }
 
-struct Fit<'a> {
+struct Builder<'a> {
     settings: &'a Translation,
     records: &'a Records,
     former_ids: HashMap<Key, &'a [ExternalId]>,
     orphans: HashMap<&'a RemoteId, &'a Key>,
-    fitted: Fitted,
+    translated: Translated,
     /// For each product and price, the items and plans through which it is sold.
     sold_as: HashMap<Key, Vec<(Resource, Key)>>,
-    /// Where in `fitted` each item and plan is.
+    /// Where in `translated` each item and plan is.
     positions: HashMap<Key, usize>,
 }
 
@@ -124,9 +124,9 @@ impl Draft {
     }
 }
 
-impl Fit<'_> {
+impl Builder<'_> {
     fn warn(&mut self, key: &Key, message: impl Into<String>) {
-        self.fitted.notes.push(Note::about(NoteType::Warning, key, None, message));
+        self.translated.notes.push(Note::about(NoteType::Warning, key, None, message));
     }
 
     fn warn_of_dropped(&mut self, key: &Key, fields: &[(&str, bool)]) {
@@ -150,21 +150,21 @@ impl Fit<'_> {
         draft.refuse_if(too_long, format_args!("names longer than {LONGEST_NAME} characters"));
         let fields =
             if resource == Resource::AddOn { fields } else { fields.with(Field::Code, code.to_owned()) };
-        self.positions.insert(draft.key.clone(), self.fitted.desired.len());
+        self.positions.insert(draft.key.clone(), self.translated.desired.len());
         let former = |(id, code): (ExternalId, String)| Former {
             key: Key::new(draft.key.kind, &id),
             identity: resource.identity(&code),
         };
         let formerly = self.names(&draft.key, code).into_iter().skip(1).map(former).collect();
         let desired = Desired::new(draft.key, active, fields);
-        self.fitted.desired.push(Desired {
+        self.translated.desired.push(Desired {
             identity: resource.identity(code),
             formerly,
             fallbacks: draft.fallbacks.into(),
             refusal: draft.refusal,
             ..desired
         });
-        self.fitted.desired.last_mut().expect("just pushed")
+        self.translated.desired.last_mut().expect("just pushed")
     }
 
     fn product(&mut self, id: &ExternalId, product: &Product, prices: &[(&ExternalId, &Price)]) {
@@ -207,7 +207,7 @@ impl Fit<'_> {
                 amounts.extend(self.price_amounts(&mut part, price));
                 if let Some(reason) = part.refusal {
                     draft.refusal = Some(format!("its price {price_id}: {reason}"));
-                    self.fitted.notes.push(Note::about(NoteType::Unsupported, &price_key, None, reason));
+                    self.translated.notes.push(Note::about(NoteType::Unsupported, &price_key, None, reason));
                 }
                 if let Some(own) = &price.recurly {
                     fields = accounting_fields(tax_fields(fields, &own.bookkeeping), &own.bookkeeping);

@@ -2,16 +2,16 @@
 
 use super::fields::{accounting_fields, tax_fields, with_short_accounting_code};
 use super::identity::add_on_key;
-use super::{Draft, Fit};
+use super::{Builder, Draft};
 use crate::catalog::recurly::{AddOn, Goods, OwnGoods, TierType, Usage};
 use crate::catalog::{ExternalId, Key, Kind, Rate, Tier};
 use crate::plan::{Content, Field, Fields, Former, Reference, Value};
 use crate::provider::recurly::Resource;
 
-impl Fit<'_> {
+impl Builder<'_> {
     pub fn add_on(&mut self, price: &ExternalId, add_on: &AddOn) {
         let mut draft = Draft::new(Kind::AddOn, &add_on_key(price, add_on.name()).external_id);
-        let content = |key: &Key| self.positions.get(key).map(|&at| &self.fitted.desired[at].content);
+        let content = |key: &Key| self.positions.get(key).map(|&at| &self.translated.desired[at].content);
         let names = |key: &Key| {
             self.names(key, content(key).and_then(|it: &Content| it.fields.text(Field::Code)).unwrap_or("?"))
         };
