@@ -109,11 +109,6 @@ pub trait Provider: Send + Sync {
         Readiness::unknown(Check::new(Topic::Account, Grade::Unknown, message))
     }
 
-    /// Whether [`Self::key_expiry`] has anything to ask.
-    fn tells_key_expiry(&self) -> bool {
-        false
-    }
-
     /// `None` for a key that does not expire.
     async fn key_expiry(&self) -> Result<Option<DateTime<Utc>>, Error> {
         Ok(None)
@@ -146,6 +141,7 @@ pub trait Destinations: Sync {
     /// Leaves the account with exactly one working destination of ours, and touches no other.
     async fn keep(&self, wish: &Wish<'_>) -> Result<Kept, Error>;
 
+    /// Of one that is working.
     async fn secret(&self, id: &str) -> Result<SecretString, Error>;
 }
 

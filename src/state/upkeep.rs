@@ -18,8 +18,8 @@ pub struct Destination {
     pub checked_at: DateTime<Utc>,
     /// Why there is no working one.
     pub trouble: Option<String>,
-    /// Whether that may soon be over by itself.
-    pub is_passing: bool,
+    /// How many tries in a row have failed in a way that may soon be over by itself.
+    pub setbacks: u32,
 }
 
 pub struct ExpiringKey {

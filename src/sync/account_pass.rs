@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use chrono::{DateTime, Utc};
+
 use super::account::Opened;
 use super::apply::apply;
 use super::approval::{Lineage, Outset};
@@ -40,6 +42,7 @@ pub(super) struct AccountPass<'a> {
     watch: Watch,
     /// Only a daemon that writes keeps them.
     setbacks: Option<Setbacks>,
+    destination_due_at: Option<DateTime<Utc>>,
 }
 
 pub(super) type Locked = Result<Option<Arc<Lock>>, LockError>;
@@ -74,17 +77,13 @@ impl<'a> AccountPass<'a> {
             Ok(hearing) => hearing,
             Err(error) => return fail(error, opened.requests()).await,
         };
-        goal.notes.extend(hearing.warning.map(Note::warning));
-        let listing = opened.decide_on_listing(hearing.is_told, &goal, request).await;
-        if listing.is_ok() {
-            engine.webhooks.note_caught_up(&target);
-        }
-        let (watch, retry) = match listing {
+        goal.notes.extend(hearing.warning.clone().map(Note::warning));
+        let (watch, retry) = match opened.decide_on_listing(&hearing, &goal, request).await {
             Ok(Listing::Due(watch, retry)) => (watch, retry),
             Ok(Listing::Skipped(last)) => {
                 let summary = Summary { requests: opened.requests(), ..last.summary };
                 return Err(Outcome {
-                    retry_at: last.watch.retry_at,
+                    retry_at: last.watch.retry_at.into_iter().chain(hearing.retry_at).min(),
                     ..Outcome::new(summary, Course::Unmoved)
                 }
                 .into());
@@ -97,9 +96,17 @@ impl<'a> AccountPass<'a> {
             Ok((planned, if keeps_setbacks { Some(Setbacks::load(&opened, retry).await?) } else { None }))
         };
         match prepare.await {
-            Ok(((records, plan, lineage), setbacks)) => {
-                Ok(Self { occasion, opened, goal, records, plan, lineage, watch, setbacks })
-            }
+            Ok(((records, plan, lineage), setbacks)) => Ok(Self {
+                occasion,
+                opened,
+                goal,
+                records,
+                plan,
+                lineage,
+                watch,
+                setbacks,
+                destination_due_at: hearing.retry_at,
+            }),
             Err(error) => fail(error, opened.requests()).await,
         }
     }
@@ -254,7 +261,8 @@ impl<'a> AccountPass<'a> {
             flags: Some(Flags { prune: request.prune == Some(true), adopt: request.adopt == Some(true) }),
         });
         let approved_by = lineage.approval(&request.approvals).map(|it| it.digest.clone());
-        Outcome { reviewed, approved_by, retry_at: watch.retry_at, ..outcome }
+        let retry_at = watch.retry_at.into_iter().chain(self.destination_due_at).min();
+        Outcome { reviewed, approved_by, retry_at, ..outcome }
     }
 }
 

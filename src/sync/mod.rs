@@ -137,7 +137,7 @@ impl Engine {
             roster,
             tuning,
             progress: Progress::default(),
-            webhooks: Default::default(),
+            webhooks: webhooks::Secrets::new(),
         }
     }
 }

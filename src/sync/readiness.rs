@@ -36,7 +36,7 @@ impl Engine {
 impl Opened<'_> {
     /// In a daemon's pass, and only when it is due. It fails nothing.
     pub(super) async fn learn_key_expiry(&self, request: &Request) {
-        if request.daemon.is_none() || !self.provider.tells_key_expiry() {
+        if request.daemon.is_none() {
             return;
         }
         let is_due = self.engine.state.is_key_due(&self.target, &self.key_digest).await;

@@ -10,6 +10,7 @@ use sha2::{Digest, Sha256};
 use super::account::Opened;
 use super::goal::Goal;
 use super::setbacks::{LONGEST_REST, Retry, Setbacks};
+use super::webhooks::Hearing;
 use super::{DaemonContext, Error, Mode, Need, Request, Stop};
 use crate::catalog::Scope;
 use crate::plan::{Policy, Presence, Remote, Standing, differences, our_share, resolve_references};
@@ -29,10 +30,10 @@ pub(super) enum Listing {
 }
 
 impl Opened<'_> {
-    /// Whether the account has to be listed. `is_told` says that webhooks would have told of any edit.
+    /// Whether the account has to be listed.
     pub(super) async fn decide_on_listing(
         &self,
-        is_told: bool,
+        &Hearing { is_told, has_gap, .. }: &Hearing,
         goal: &Goal,
         request: &Request,
     ) -> Result<Listing, Error> {
@@ -73,12 +74,13 @@ impl Opened<'_> {
         if let Some(last) = last.filter(|last| may_skip && !has_retry_due(last, now))
             && self.tell_nothing_new(hints).await?
         {
-            if last.checked_at.is_some_and(|at| daemon.need <= Need::DueSince(at)) {
+            if !has_gap && last.checked_at.is_some_and(|at| daemon.need <= Need::DueSince(at)) {
                 return Ok(Listing::Skipped(Box::new(last)));
             }
             if is_told || self.events_are_quiet(&mut watch).await? {
                 self.require_lock().await?;
                 self.engine.state.save_quiet_pass(target, &watch).await?;
+                self.engine.webhooks.note_caught_up(target);
                 return Ok(Listing::Skipped(Box::new(last)));
             }
         }
@@ -89,6 +91,7 @@ impl Opened<'_> {
                 Err(error) => tracing::warn!(%target, %error, "cannot read events"),
             }
         }
+        self.engine.webhooks.note_caught_up(target);
         let retry = match (daemon.is_requested, same_inputs) {
             (true, _) => Retry::All,
             (false, false) => Retry::Failures,

@@ -6,23 +6,26 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use chrono::Utc;
+use chrono::{DateTime, TimeDelta, Utc};
 use secrecy::SecretString;
 use tokio::sync::OnceCell;
 use url::Url;
 
 use super::account::Opened;
-use super::{Access, Engine, Error, Mode, Request, Seller};
+use super::{Access, DaemonContext, Engine, Error, Mode, Request, Seller};
 use crate::catalog::Target;
 use crate::provider::http::{Control, Priority, Urgency};
-use crate::provider::{Failure, Wish};
+use crate::provider::{Destinations, Failure, Wish};
 use crate::state::Destination;
 
 /// How long a pass waits to see a destination whose creation went unanswered.
-const LONGEST_LOOK: Duration = Duration::from_secs(5);
+const LONGEST_LOOK: Duration = Duration::from_secs(3);
+const LEAST_REST: Duration = Duration::from_secs(1);
 
-#[derive(Default)]
-pub struct Secrets(Mutex<HashMap<Target, Known>>);
+pub struct Secrets {
+    known: Mutex<HashMap<Target, Known>>,
+    started_at: DateTime<Utc>,
+}
 
 struct Known {
     /// Of the destination.
@@ -34,15 +37,24 @@ struct Known {
 }
 
 /// Whether the account's edits reach the daemon by themselves.
+#[derive(Default)]
 pub(super) struct Hearing {
     pub is_told: bool,
+    /// They do from now on, but some may have gone untold.
+    pub has_gap: bool,
     /// Why they do not, where they should.
     pub warning: Option<String>,
+    /// When to try for a destination again, if that may soon succeed.
+    pub retry_at: Option<DateTime<Utc>>,
 }
 
 impl Secrets {
+    pub(super) fn new() -> Self {
+        Self { known: Mutex::default(), started_at: Utc::now() }
+    }
+
     fn known(&self) -> MutexGuard<'_, HashMap<Target, Known>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.known.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn get(&self, target: &Target) -> Option<SecretString> {
@@ -112,7 +124,7 @@ impl Opened<'_> {
         access: &Access,
         request: &Request,
     ) -> Result<Hearing, Error> {
-        let (Opened { engine, target, key_digest, .. }, now) = (self, Utc::now());
+        let Opened { engine, target, key_digest, .. } = self;
         let daemon = request
             .daemon
             .as_ref()
@@ -120,76 +132,98 @@ impl Opened<'_> {
         let (Some((daemon, base)), Some(destinations)) =
             (daemon.and_then(|it| Some((it, it.public_url.as_ref()?))), self.provider.destinations())
         else {
-            return Ok(Hearing { is_told: access.is_told(), warning: None });
+            return Ok(Hearing { is_told: access.is_told(), ..Hearing::default() });
         };
         let (url, stored) = (address(base, target), engine.state.destination(target).await?);
         let is_current = |it: &&Destination| {
-            let wait = if it.is_passing {
-                self.seller.settle.min(daemon.full_scan_every)
-            } else {
-                daemon.full_scan_every
-            };
-            (&it.url, &it.key_digest) == (&url, key_digest)
-                && (now - it.checked_at).to_std().is_ok_and(|age| age < wait)
+            // In a rollout, a newer replica has given it another URL since this one started.
+            let has_url = it.url == url || it.checked_at > engine.webhooks.started_at;
+            let is_due = Utc::now() >= self.next_check(it, daemon) || Utc::now() < it.checked_at;
+            has_url && it.key_digest == *key_digest && !is_due
         };
-        match stored.as_ref().filter(is_current) {
-            Some(Destination { trouble: Some(trouble), .. }) => {
-                engine.webhooks.forget(target);
-                return Ok(Hearing::polling(trouble));
-            }
-            Some(Destination { id: Some(id), .. }) => {
-                if engine.webhooks.cell(target, id).get_or_init(|| self.read_secret(id)).await.is_some() {
-                    return Ok(Hearing { is_told: engine.webhooks.is_told(target), warning: None });
+        if let Some(stored) = stored.as_ref().filter(is_current) {
+            let stands = match (&stored.trouble, &stored.id) {
+                (None, Some(id)) => {
+                    engine.webhooks.cell(target, id).get_or_init(|| self.read_secret(id)).await.is_some()
                 }
+                _ => true,
+            };
+            if stands {
+                return Ok(self.hearing(stored, daemon));
             }
-            Some(_) | None => {}
         }
+        Ok(self.hearing(&self.check_destination(destinations, url, stored).await?, daemon))
+    }
 
+    async fn check_destination(
+        &self,
+        destinations: &dyn Destinations,
+        url: String,
+        stored: Option<Destination>,
+    ) -> Result<Destination, Error> {
+        let Opened { engine, target, .. } = self;
         // Nothing is registered in an account that is not this target's.
         self.refuse_shared_account(&self.identify_and_bind().await?.binding).await?;
-        let id = stored.and_then(|it| it.id);
-        let wish =
-            Wish { url: &url, known_id: id.as_deref(), patience: self.seller.settle.min(LONGEST_LOOK) };
-        let kept = destinations.keep(&wish).await;
+        let (id, setbacks) = stored.map_or((None, 0), |it| (it.id, it.setbacks));
         let mut record = Destination {
             id,
             url,
-            key_digest: key_digest.clone(),
-            checked_at: now,
-            trouble: None,
-            is_passing: false,
+            key_digest: self.key_digest.clone(),
+            checked_at: Utc::now(),
+            trouble: Some("the last try was cut short".into()),
+            setbacks: setbacks.saturating_add(1),
         };
-        match kept {
+        // Should this process die, the next waits until a destination that it may have made is in the lists.
+        if record.id.is_none() {
+            self.require_lock().await?;
+            engine.state.save_destination(target, &record).await?;
+        }
+        let wish = Wish {
+            url: &record.url,
+            known_id: record.id.as_deref(),
+            patience: self.seller.settle.min(LONGEST_LOOK),
+        };
+        match destinations.keep(&wish).await {
             Ok(kept) => {
-                engine.webhooks.keep(
-                    target,
-                    &kept.id,
-                    kept.secret,
-                    kept.was_working && record.id.as_ref() == Some(&kept.id),
-                );
-                record.id = Some(kept.id);
+                let is_unbroken = kept.was_working && record.id.as_ref() == Some(&kept.id);
+                engine.webhooks.keep(target, &kept.id, kept.secret, is_unbroken);
+                (record.id, record.trouble, record.setbacks) = (Some(kept.id), None, 0);
             }
             Err(error) if error.failure == Failure::Stopped => return Err(error.into()),
             Err(error) => {
                 tracing::warn!(%target, %error, "cannot keep a webhook destination, so the account is polled");
-                engine.webhooks.forget(target);
-                (record.is_passing, record.trouble) = (error.is_passing(), Some(error.message));
+                record.setbacks *= u32::from(error.is_passing());
+                record.trouble = Some(error.message);
             }
         }
         self.require_lock().await?;
         engine.state.save_destination(target, &record).await?;
-        let told = Hearing { is_told: engine.webhooks.is_told(target), warning: None };
-        Ok(record.trouble.as_deref().map_or(told, Hearing::polling))
+        Ok(record)
     }
-}
 
-impl Hearing {
-    fn polling(trouble: &str) -> Self {
-        Self {
-            is_told: false,
+    /// After a setback it is `settle`, and twice as long after each further one.
+    fn next_check(&self, destination: &Destination, daemon: &DaemonContext) -> DateTime<Utc> {
+        let rest = destination
+            .setbacks
+            .checked_sub(1)
+            .map(|it| self.seller.settle.max(LEAST_REST).saturating_mul(1 << it.min(20)));
+        let wait = TimeDelta::from_std(rest.unwrap_or(Duration::MAX).min(daemon.full_scan_every)).ok();
+        wait.and_then(|wait| destination.checked_at.checked_add_signed(wait))
+            .unwrap_or(DateTime::<Utc>::MAX_UTC)
+    }
+
+    fn hearing(&self, destination: &Destination, daemon: &DaemonContext) -> Hearing {
+        let Some(trouble) = &destination.trouble else {
+            let is_told = self.engine.webhooks.is_told(&self.target);
+            return Hearing { is_told, has_gap: !is_told, ..Hearing::default() };
+        };
+        self.engine.webhooks.forget(&self.target);
+        Hearing {
             warning: Some(format!(
                 "no webhook destination could be kept, so the account is polled: {trouble}"
             )),
+            retry_at: (destination.setbacks > 0).then(|| self.next_check(destination, daemon)),
+            ..Hearing::default()
         }
     }
 }

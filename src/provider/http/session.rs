@@ -68,6 +68,8 @@ pub struct Dialect {
     pub headers: HeaderMap,
     /// Every form in which a reply could echo the key.
     pub secrets: Vec<SecretString>,
+    /// How the other secrets start that a reply can hold.
+    pub secret_prefixes: &'static [&'static str],
     /// Reads a reply that is not a success.
     pub explain: fn(&Reply) -> Explained,
     /// How long to hold back after a reply that says the limit is used up.
@@ -379,6 +381,12 @@ impl Session {
     pub fn scrub(&self, text: &str) -> String {
         let secrets = self.dialect.secrets.iter().map(ExposeSecret::expose_secret);
         let mut text = secrets.fold(text.to_owned(), |text, secret| text.replace(secret, "[redacted]"));
+        for prefix in self.dialect.secret_prefixes {
+            while let Some(start) = text.find(prefix) {
+                let length = text[start..].find(|it: char| !it.is_ascii_alphanumeric() && it != '_');
+                text.replace_range(start..length.map_or(text.len(), |it| start + it), "[redacted]");
+            }
+        }
         text.truncate(text.floor_char_boundary(LONGEST_MESSAGE));
         text.replace(char::is_control, " ")
     }

@@ -135,6 +135,9 @@ impl Destinations for Paddle {
     }
 
     async fn secret(&self, id: &str) -> Result<SecretString, Error> {
-        self.call::<Setting>(Request::get(&[COLLECTION, id])).await?.secret()
+        match self.call(Request::get(&[COLLECTION, id])).await? {
+            setting @ Setting { active: Some(true), .. } => setting.secret(),
+            _ => Err(Error::new(Failure::Refused, "the destination is switched off")),
+        }
     }
 }

@@ -101,7 +101,13 @@ pub(super) fn dialect(
     // The long parts of a key count as the key, in case a reply quotes only some of it.
     let parts = key.split('_').filter(|part| part.len() >= 20);
     let secrets = std::iter::once(key).chain(parts).map(SecretString::from).collect();
-    Ok(Dialect { headers, secrets, explain: errors::explain, exhausted: |_| None })
+    Ok(Dialect {
+        headers,
+        secrets,
+        secret_prefixes: &["pdl_ntfset_"],
+        explain: errors::explain,
+        exhausted: |_| None,
+    })
 }
 
 fn collection(kind: Kind) -> &'static str {
@@ -283,10 +289,6 @@ impl Provider for Paddle {
 
     async fn readiness(&self) -> Readiness {
         self.check_readiness().await
-    }
-
-    fn tells_key_expiry(&self) -> bool {
-        self.key_id.is_some()
     }
 
     async fn key_expiry(&self) -> Result<Option<DateTime<Utc>>, Error> {

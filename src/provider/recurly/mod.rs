@@ -97,6 +97,7 @@ pub(super) fn dialect(key: &SecretString) -> Result<Dialect, Error> {
     Ok(Dialect {
         headers: HeaderMap::from_iter([(AUTHORIZATION, basic), (ACCEPT, version)]),
         secrets: vec![key.into(), encoded.trim_end_matches('=').into()],
+        secret_prefixes: &[],
         explain: errors::explain,
         exhausted: errors::exhausted,
     })

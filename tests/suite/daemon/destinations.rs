@@ -170,3 +170,55 @@ fn replicas_share_one_destination_and_any_of_them_checks_its_signatures() {
     only_destination(&project);
     project.assert_in_sync();
 }
+
+#[test]
+fn a_kill_while_it_is_being_made_leaves_one_destination_though_the_list_lags() {
+    let mut project = Project::sandbox_only(CATALOG);
+    reachable(project.set("policy.settle = '4s'").set(NEVER));
+    project.simulator.configure(json!({"list_lag": "3s"}));
+    project.simulator.fault(json!({"effect": "hang", "when": "after", "method": "POST", "path": "/notification-settings", "times": 1}));
+    let daemon = Daemon::start(&project, "");
+    eventually("it is stored", || !project.sandbox().all(SETTINGS).is_empty());
+    drop(daemon);
+    let _daemon = running(&mut project, NEVER, 1);
+    assert_repairs_an_edit(&project);
+    only_destination(&project);
+}
+
+#[test]
+fn what_happened_while_the_daemon_was_down_is_made_good_when_it_starts() {
+    let mut project = Project::sandbox_only(CATALOG);
+    reachable(&mut project);
+    running(&mut project, NEVER, 1).stop();
+    project.sandbox().edit(SETTINGS, text(&only_destination(&project)["id"]), json!({"active": false}));
+    project.sandbox().edit("products", &project.id("paddle.sandbox", "pro"), json!({"name": "By hand"}));
+    let _daemon = Daemon::start(&project, "");
+    eventually("the drift is repaired", || has_product(&project, "paddle.sandbox", "Pro plan"));
+    assert_eq!(only_destination(&project)["active"], true);
+    project.assert_in_sync();
+}
+
+#[test]
+fn replicas_with_two_addresses_do_not_take_the_destination_from_each_other() {
+    let mut project = Project::sandbox_only(CATALOG);
+    reachable(&mut project);
+    let old = running(&mut project, EVERY_SECOND, 1);
+    let moved = reachable(&mut project);
+    let _new = running(&mut project, EVERY_SECOND, 1);
+    eventually("it has moved", || only_destination(&project)["destination"] == moved);
+    await_passes(&old, 3);
+    assert_eq!(project.simulator.writes().iter().filter(|it| it.method == "PATCH").count(), 1);
+}
+
+#[test]
+fn a_secret_in_an_error_is_not_shown() {
+    let mut project = Project::sandbox_only(CATALOG);
+    reachable(&mut project);
+    let detail = "`pdl_ntfset_theirs_0123456789` is odd";
+    project.simulator.fault(
+        json!({"effect": "status", "status": 400, "detail": detail, "path": "/notification-settings"}),
+    );
+    let daemon = running(&mut project, NEVER, 1);
+    let shown = daemon.get("/v1/sellers/acme").body.to_string() + &daemon.stop();
+    assert!(shown.contains("is odd") && !shown.contains("theirs_0123"), "{shown}");
+}

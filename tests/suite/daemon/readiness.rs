@@ -64,8 +64,8 @@ fn a_key_that_is_about_to_expire_is_told_once_by_all_replicas_until_it_is_replac
     inbox.hear(1, &["expires"]);
     drop((daemon, other));
 
-    let rotated = live_key("rotated");
-    project.simulator.paddle(&rotated).configure(json!({"alias_of": live_key("acme")}));
+    let rotated = "a-legacy-key-which-does-not-expire";
+    project.simulator.paddle(rotated).configure(json!({"alias_of": live_key("acme")}));
     let daemon = running(
         project.set(&format!("sellers = [{{id = 'acme', paddle.live.api_key = '{rotated}'}}]")),
         EVERY_SECOND,
