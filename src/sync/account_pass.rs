@@ -67,6 +67,10 @@ impl<'a> AccountPass<'a> {
         let control = Control { fence: lock.clone(), ..request.control.clone() };
         let (mut goal, opened) = match (goal, engine.open(seller, access, control).await) {
             (Ok(goal), Ok(opened)) => (goal, opened),
+            (Err(error), Ok(opened)) => {
+                opened.learn_key_expiry(request).await;
+                return fail(error, opened.requests()).await;
+            }
             (Err(error), _) | (_, Err(error)) => return fail(error, 0).await,
         };
 
@@ -120,6 +124,7 @@ impl<'a> AccountPass<'a> {
         let outset = Outset::take(opened, request).await?;
         let mut records = engine.state.records(target).await?;
         let mut snapshot = opened.read(&goal.desired, &records).await?;
+        opened.catch_up(&mut snapshot.objects, request).await?;
         match request.mode {
             Mode::Apply => opened.recover(&mut records, &mut snapshot.objects).await?,
             Mode::Plan | Mode::Observe => goal.notes.extend(opened.notes_on_intents().await?),

@@ -7,7 +7,7 @@ use futures_util::future::try_join_all;
 
 use super::account::Opened;
 use super::settle::settle;
-use super::{Error, Seller};
+use super::{Error, Request, Seller};
 use crate::catalog::Key;
 use crate::plan::{ChangeSummary, Desired, Note, NoteType, Record, Records, Remote, RemoteId};
 use crate::provider::{Scope, Snapshot};
@@ -33,6 +33,24 @@ impl Opened<'_> {
         let lagging = lagging(self.seller, desired, records, &snapshot.objects, read_at);
         snapshot.objects.extend(settle(self, &lagging, &[]).await?.into_iter().flatten());
         Ok(snapshot)
+    }
+
+    /// A webhook can tell of an edit that the lists do not show yet. Such an object is asked for by its id.
+    pub(super) async fn catch_up(&self, objects: &mut [Remote], request: &Request) -> Result<(), Error> {
+        let told = request.daemon.iter().flat_map(|it| &it.hints).filter_map(|(_, event)| event.0.as_ref());
+        let mut edited_at = HashMap::new();
+        for remote in told {
+            let latest = edited_at.entry(&remote.id).or_insert(remote.updated_at);
+            *latest = remote.updated_at.max(*latest);
+        }
+        for listed in objects.iter_mut().filter(|it| it.updated_at.is_some()) {
+            if edited_at.get(&listed.id).is_some_and(|&at| at > listed.updated_at)
+                && let Some(fresh) = self.provider.fetch(listed.kind, &listed.id).await?
+            {
+                *listed = fresh;
+            }
+        }
+        Ok(())
     }
 
     /// Finds out what became of the creates that an earlier process left in doubt, and adds them to the picture.

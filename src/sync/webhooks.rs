@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use secrecy::SecretString;
-use tokio::sync::OnceCell;
+use tokio::sync::{OnceCell, Semaphore};
 use url::Url;
 
 use super::account::Opened;
@@ -25,6 +25,8 @@ const LEAST_REST: Duration = Duration::from_secs(1);
 pub struct Secrets {
     known: Mutex<HashMap<Target, Known>>,
     started_at: DateTime<Utc>,
+    /// A call may be forged, so only a few at a time have their secret read ahead of routine work.
+    head_starts: Semaphore,
 }
 
 struct Known {
@@ -50,7 +52,7 @@ pub(super) struct Hearing {
 
 impl Secrets {
     pub(super) fn new() -> Self {
-        Self { known: Mutex::default(), started_at: Utc::now() }
+        Self { known: Mutex::default(), started_at: Utc::now(), head_starts: Semaphore::new(2) }
     }
 
     fn known(&self) -> MutexGuard<'_, HashMap<Target, Known>> {
@@ -107,7 +109,9 @@ impl Engine {
         let Destination { id, trouble: None, .. } = self.state.destination(&target).await.ok()?? else {
             return None;
         };
-        let (id, control) = (id?, Control { urgency: Urgency::new(Priority::Routine), ..stop });
+        let head_start = self.webhooks.head_starts.try_acquire();
+        let priority = if head_start.is_ok() { Priority::Edit } else { Priority::Routine };
+        let (id, control) = (id?, Control { urgency: Urgency::new(priority), ..stop });
         let read = async || self.open(seller, access, control).await.ok()?.read_secret(&id).await;
         self.webhooks.cell(&target, &id).get_or_init(read).await.clone()
     }

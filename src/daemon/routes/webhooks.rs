@@ -11,7 +11,7 @@ use secrecy::SecretString;
 
 use super::{Daemon, Problem, Shared};
 use crate::catalog::{Environment, ProviderName};
-use crate::daemon::work::Work;
+use crate::daemon::work::{Reason, Work};
 use crate::provider::Delivery;
 use crate::provider::http::Control;
 use crate::sync::{Access, Seller};
@@ -49,12 +49,19 @@ pub(super) async fn receive(
         }
         (None, Some(Ok(event))) => Ok(event),
         (None, _) if daemon.options.public_url.is_none() => return Err(refusal()),
-        (None, _) => verify(&unread_secret(&daemon, &seller, access).await.ok_or_else(refusal)?),
+        (None, _) => verify(
+            &unread_secret(&daemon, &seller, access)
+                .await
+                .ok_or_else(|| refuse("the secret of its destination is not at hand"))?,
+        ),
     };
     let event = event.map_err(refuse)?;
     if let Some(event) = event {
         let (scope, hint_ids) = (target.scope(), vec![daemon.engine.state.keep_hint(&target).await?]);
-        daemon.queue.push(&id, Work { scope, hints: vec![(scope, event)], hint_ids, ..Work::default() });
+        daemon.queue.push(
+            &id,
+            Work { reason: Reason::Edit, scope, hints: vec![(scope, event)], hint_ids, ..Work::default() },
+        );
     }
     Ok("ok\n")
 }

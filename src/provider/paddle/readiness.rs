@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
-use url::Url;
+use url::{Host, Url};
 
 use super::{Paddle, errors};
 use crate::catalog::Environment;
@@ -85,12 +85,22 @@ impl Paddle {
             }
             Err(error) => (
                 Grade::Unknown,
-                format!("cannot tell when the key expires, so look in Paddle's dashboard: {error}"),
+                format!(
+                    "cannot tell when the key expires, so look in Paddle's dashboard: {}",
+                    errors::needing("api_key.read", error)
+                ),
             ),
             Ok(None) if self.key_id.is_none() => {
                 (Grade::Fine, "the key has no id, like the legacy keys that do not expire".into())
             }
             Ok(None) => (Grade::Fine, "the key does not expire".into()),
+            Ok(Some(end)) if end <= Utc::now() => (
+                Grade::Problem,
+                format!(
+                    "the key expired on {}; make a new one under Developer tools > Authentication",
+                    end.date_naive()
+                ),
+            ),
             Ok(Some(end)) if end - Utc::now() > KEY_NOTICE => {
                 (Grade::Fine, format!("the key expires on {}", end.date_naive()))
             }
@@ -152,7 +162,7 @@ fn domain(rows: Result<Vec<Domain>, Error>, link: &Result<Option<String>, Error>
         host.as_deref().is_none_or(|host| {
             [host, host.strip_prefix("www.").unwrap_or(host)]
                 .iter()
-                .any(|host| host.eq_ignore_ascii_case(&it.domain))
+                .any(|host| Host::parse(host) == Host::parse(&it.domain))
         })
     };
     let best = rows.iter().filter(serves).min_by_key(|it| it.status != "approved");
@@ -188,6 +198,13 @@ fn domain(rows: Result<Vec<Domain>, Error>, link: &Result<Option<String>, Error>
 
 fn payment_link(link: Result<Option<String>, Error>) -> Check {
     match link {
+        Ok(Some(url)) if !Url::parse(&url).is_ok_and(|it| it.has_host()) => Check::new(
+            Topic::PaymentLink,
+            Grade::Unknown,
+            format!(
+                "cannot tell whether `{url}` works as the default payment link; look in Paddle's dashboard"
+            ),
+        ),
         Ok(Some(url)) => {
             Check::new(Topic::PaymentLink, Grade::Fine, format!("the default payment link is {url}"))
         }

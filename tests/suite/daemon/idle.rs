@@ -195,3 +195,20 @@ fn a_failing_sandbox_does_not_stop_the_watch_on_live() {
     eventually("live is polled", || by(project.live().key).count() >= 6);
     assert!(by(project.sandbox().key).filter(|it| it.path == "/products").count() < 5, "sandbox backs off");
 }
+
+#[test]
+fn an_object_whose_webhook_is_ahead_of_the_lists_is_asked_for_by_its_id() {
+    let mut project = Project::new(CATALOG);
+    let key = sandbox_key("acme");
+    project.set(&format!(
+        "[[sellers]]\nid = 'acme'\npaddle.sandbox = {{api_key = '{key}', webhook_secret = '{SECRET}'}}"
+    ));
+    let daemon = running(&mut project, NEVER, 1);
+    let (mut product, now) = (project.sandbox().all("products").remove(0), chrono::Utc::now());
+    (product["name"], product["updated_at"]) = (json!("By hand"), json!(now));
+    let body = json!({"event_id": "evt_1", "event_type": "product.updated", "data": product}).to_string();
+    let signature = format!("ts={};h1={}", now.timestamp(), sign(&format!("{}:{body}", now.timestamp())));
+    assert_eq!(deliver(&daemon, "paddle", &signature, &body), 200);
+    let own_path = format!("/products/{}", product["id"].as_str().unwrap());
+    eventually("it is asked for", || paths(&project).contains(&own_path));
+}

@@ -24,6 +24,13 @@ fn an_account_can_sell_only_if_each_check_is_seen_to_pass() {
         (json!({}), json!(true), "is approved", 0),
         (json!({"checkout_url": "https://www.checkout.example/"}), json!(true), "is approved", 0),
         (json!({"checkout_url": "https://pay.checkout.example/"}), json!(false), "must submit it", 1),
+        (
+            json!({"checkout_url": "https://bücher.example/", "domains": {"bücher.example": "approved"}}),
+            json!(true),
+            "is approved",
+            0,
+        ),
+        (json!({"checkout_url": "junk"}), Value::Null, "cannot tell", 0),
         (json!({"checkout_url": null}), json!(false), "no default payment link", 1),
         (json!({"domains": {"checkout.example": "in_review"}}), json!(false), "wait for Paddle", 1),
         (json!({"verification": "action_required"}), json!(false), "must go on with it", 1),
@@ -99,4 +106,13 @@ fn a_seller_with_anothers_key_is_told_nothing_of_that_account() {
         answer["targets"][0]["can_sell"].is_null() && !answer.to_string().contains("checkout.example"),
         "{answer}"
     );
+}
+
+#[test]
+fn a_broken_catalog_hides_no_key_that_is_about_to_expire() {
+    let mut project = Project::sandbox_only("products: 3");
+    project.sandbox().configure(json!({"expires_at": Utc::now() + TimeDelta::days(3)}));
+    let daemon = crate::support::daemon::Daemon::start(project.set(NEVER), "");
+    daemon.await_status("failed", 1);
+    assert_eq!(metric(&daemon, "keys_expiring"), 1);
 }
