@@ -40,7 +40,7 @@ pub async fn serve(context: &Context, port: Option<u16>) -> Result {
         }
         output::print(&format!(
             "Status page: http://{address}/\n\nSix simulated sellers; no real account is touched. One has a change that \
-             waits for your approval.\nThe API's token is `demo`. Edits to {} are synced as you save them.\nCtrl-C ends it all.\n",
+             waits for your approval, and one a revoked key.\nThe page needs no sign-in, and the API's token is `demo`. Edits to {} are synced as you save them.\nCtrl-C ends it all.\n",
             folder.path().join("catalog.yaml").display()
         ))
     };

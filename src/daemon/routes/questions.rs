@@ -78,15 +78,7 @@ pub(super) async fn ids(
     Parameters(lookup): Parameters<Lookup>,
     RawQuery(query): RawQuery,
 ) -> Result<Json<Vec<IdEntry>>, Problem> {
-    // A checkout whose variable is unset must not get every price. A form that sends both blank asks for neither.
-    let blanks: Vec<_> =
-        query.iter().flat_map(|it| it.split('&')).filter(|it| ["id=", "external_id="].contains(it)).collect();
-    if let ([blank], None, None) = (&blanks[..], &lookup.id, &lookup.external_id) {
-        return Err(Problem(
-            StatusCode::BAD_REQUEST,
-            format!("`{blank}` has no value; give it one, or leave it out to list all"),
-        ));
-    }
+    refuse_slips(&query.unwrap_or_default(), &lookup).map_err(|it| Problem(StatusCode::BAD_REQUEST, it))?;
     let state = &daemon.engine.state;
     let is_known = daemon.sources.get(&id).is_some()
         || (daemon.duties.selection.includes_seller(&id) && state.knows_seller(&id).await?);
@@ -95,6 +87,25 @@ pub(super) async fn ids(
     }
     let selection = Selection { sellers: vec![id], scope: only.scope() };
     Ok(Json(look_up(state, &daemon.engine.providers.options, &selection, &lookup).await?))
+}
+
+/// A checkout takes the first row, so a slip in its query must not give it more rows than it meant.
+fn refuse_slips(query: &str, lookup: &Lookup) -> Result<(), String> {
+    const KNOWN: [&str; 5] = ["external_id", "id", "kind", "environment", "provider"];
+    let is_lookup = lookup.id.is_some() || lookup.external_id.is_some();
+    let pairs: Vec<_> = url::form_urlencoded::parse(query.as_bytes()).collect();
+    // A plain listing may carry others, such as one that defeats a cache.
+    let is_slip = |name: &&str| !KNOWN.contains(name) && (is_lookup || name.to_lowercase().ends_with("id"));
+    if let Some(name) = pairs.iter().map(|(name, _)| &**name).find(is_slip) {
+        return Err(format!("unknown parameter `{name}`; use {}", KNOWN.join(", ")));
+    }
+    // A form that sends both blank asks for neither.
+    match Vec::from_iter(pairs.iter().filter(|(name, _)| KNOWN[..2].contains(&&**name)))[..] {
+        [(name, _)] if !is_lookup => {
+            Err(format!("`{name}` has no value; give it one, or leave it out to list all"))
+        }
+        _ => Ok(()),
+    }
 }
 
 #[derive(Serialize)]

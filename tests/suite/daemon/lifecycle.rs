@@ -60,7 +60,8 @@ fn ids_go_both_ways_without_a_request_and_a_retired_price_is_still_found() {
     ] {
         assert_eq!(found(query), [""; 0], "{query}");
     }
-    for query in ["kind=thing", "external_id=&environment=live"] {
+    for query in ["kind=thing", "external_id=&environment=live", "externalId=pro", "external_id=pro&env=live"]
+    {
         described(&daemon, "GET", &format!("/v1/sellers/acme/ids?{query}"), Value::Null, 400);
     }
     described(&daemon, "GET", "/v1/sellers/nobody/ids?id=x", Value::Null, 404);
