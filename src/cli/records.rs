@@ -106,8 +106,9 @@ impl History {
         };
         let entries = open(context, &self.narrowing).await?.history(&query).await?;
         let row = |HistoryEntry { at, target, change }: &HistoryEntry| {
+            let fields = change.fields.list();
             let fields =
-                change.fields.iter().map(|it| format!("{}: {}", it.field, describe_field(change.action, it)));
+                fields.iter().map(|it| format!("{}: {}", it.field, describe_field(change.action, it)));
             let detail = describe_approval(change)
                 .into_iter()
                 .chain(change.reason.clone())

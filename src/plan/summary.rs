@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Action, Approval, Cause, Change, Desired, Digest, Field, FieldChange, Note, NoteType, Outcome, Plan,
-    RemoteId, Until, Value,
+    Action, Approval, Cause, Change, Desired, Digest, Note, NoteType, Operation, Outcome, Plan, RemoteId,
+    ShownFields, Until,
 };
-use crate::catalog::{CustomData, Environment, ExternalId, Fault, Kind, ProviderName, Target, named_enum};
+use crate::catalog::{Environment, ExternalId, Fault, Kind, ProviderName, Target, named_enum};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Summary {
@@ -42,70 +42,13 @@ pub struct ChangeSummary {
     pub id: Option<RemoteId>,
     pub action: Action,
     pub cause: Cause,
-    pub fields: Vec<FieldSummary>,
+    pub fields: ShownFields,
     pub outcome: Outcome,
     pub reason: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub subscribers: Option<u64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub approval: Option<Box<Approval>>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct FieldSummary {
-    pub field: Field,
-    pub from: Option<Shown>,
-    pub to: Option<Shown>,
-}
-
-/// A value as a person would write it in a catalog.
-#[derive(Clone, Debug, Serialize)]
-#[serde(untagged)]
-pub enum Shown {
-    Flag(bool),
-    Count(u32),
-    Text(String),
-    Data(CustomData),
-}
-
-/// By hand, because serde's `untagged` cannot read numbers that are kept as text.
-impl<'de> Deserialize<'de> for Shown {
-    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let text = Box::<serde_json::value::RawValue>::deserialize(deserializer)?;
-        let text = text.get();
-        (text.parse().map(Self::Flag).or_else(|_| text.parse().map(Self::Count)))
-            .or_else(|_| serde_json::from_str(text).map(Self::Text))
-            .or_else(|_| serde_json::from_str(text).map(Self::Data))
-            .map_err(serde::de::Error::custom)
-    }
-}
-
-impl From<&Value> for Shown {
-    fn from(value: &Value) -> Self {
-        match value {
-            Value::Flag(flag) => Self::Flag(*flag),
-            Value::Count(count) => Self::Count(*count),
-            Value::Data(data) => Self::Data(data.clone()),
-            other => Self::Text(other.to_string()),
-        }
-    }
-}
-
-impl std::fmt::Display for Shown {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Flag(flag) => flag.fmt(f),
-            Self::Count(count) => count.fmt(f),
-            Self::Text(text) => text.fmt(f),
-            Self::Data(data) => data.fmt(f),
-        }
-    }
-}
-
-impl From<&FieldChange> for FieldSummary {
-    fn from(FieldChange { field, from, to }: &FieldChange) -> Self {
-        Self { field: *field, from: from.as_ref().map(Shown::from), to: to.as_ref().map(Shown::from) }
-    }
 }
 
 impl From<&Change> for ChangeSummary {
@@ -116,7 +59,12 @@ impl From<&Change> for ChangeSummary {
             id: change.id.clone(),
             action: change.action(),
             cause: change.cause,
-            fields: change.differences().iter().map(FieldSummary::from).collect(),
+            fields: match &change.operation {
+                Operation::Create { fields, .. } => ShownFields::New(fields.clone()),
+                Operation::Update(_) | Operation::Replace(_) | Operation::Prune(_) => {
+                    ShownFields::Listed(change.differences().iter().map(Into::into).collect())
+                }
+            },
             outcome: change.outcome(),
             subscribers: change.subscribers,
             approval: change.approval.clone(),
@@ -136,10 +84,7 @@ impl ChangeSummary {
             id: Some(id.clone()),
             action: Action::Create,
             cause: Cause::Catalog,
-            fields: FieldChange::from_nothing(&desired.content.fields)
-                .iter()
-                .map(FieldSummary::from)
-                .collect(),
+            fields: ShownFields::New(desired.content.fields.clone()),
             outcome: Outcome::Applied,
             subscribers: None,
             approval: None,

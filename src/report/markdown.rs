@@ -67,7 +67,8 @@ fn write_row(out: &mut String, change: &ChangeSummary) -> fmt::Result {
         return Ok(());
     }
     let fields = telling_fields(change)
-        .map(|it| format!("`{}` {}", it.field, escaped(&describe_field(change.action, it))));
+        .into_iter()
+        .map(|it| format!("`{}` {}", it.field, escaped(&describe_field(change.action, &it))));
     let cause = describe_cause(change).map(|cause| format!(" ({cause})")).unwrap_or_default();
     let reason = change.reason.as_ref().map(|reason| format!(": {}", escaped(reason))).unwrap_or_default();
     let subscribers = super::describe_subscribers(change).map(|it| format!("<br>{it}")).unwrap_or_default();

@@ -117,9 +117,11 @@ fn usual_value(field: Field) -> Option<&'static str> {
     })
 }
 
-fn telling_fields(change: &ChangeSummary) -> impl Iterator<Item = &FieldSummary> {
+fn telling_fields(change: &ChangeSummary) -> Vec<FieldSummary> {
     let is_usual = |it: &FieldSummary| usual_value(it.field).is_some_and(|usual| shown(&it.to) == usual);
-    change.fields.iter().filter(move |it| change.action != Action::Create || !is_usual(it))
+    let mut fields = change.fields.list().into_owned();
+    fields.retain(|it| change.action != Action::Create || !is_usual(it));
+    fields
 }
 
 /// `25.00 USD → 29.00 USD`, or for a new object just the value.

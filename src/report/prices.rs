@@ -97,7 +97,13 @@ impl<'a> View<'a> {
     /// The record has what we last saw of ours. A change that is still to be made knows of edits at the provider.
     fn actual(&self, key: &Key) -> Option<Values> {
         let mut values = values(&self.records.get(key)?.applied.as_ref()?.content()?);
-        for field in self.pending.get(key).iter().filter(|it| it.id.is_some()).flat_map(|it| &it.fields) {
+        for field in self
+            .pending
+            .get(key)
+            .iter()
+            .filter(|it| it.id.is_some())
+            .flat_map(|it| it.fields.list().into_owned())
+        {
             match field.from.as_ref().map(Shown::to_string) {
                 Some(value) => values.insert(field.field, value),
                 None => values.remove(&field.field),

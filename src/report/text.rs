@@ -102,11 +102,11 @@ fn write_change(out: &mut dyn Write, change: &ChangeSummary) -> io::Result<()> {
     }
     writeln!(out)?;
 
-    let width = telling_fields(change).map(|it| it.field.as_str().len()).max().unwrap_or(0);
     // What a create set is in the catalog; once it has gone through, the id is the news.
-    for field in
-        telling_fields(change).filter(|_| (action, change.outcome) != (Action::Create, Outcome::Applied))
-    {
+    let is_made = (action, change.outcome) == (Action::Create, Outcome::Applied);
+    let fields = if is_made { Vec::new() } else { telling_fields(change) };
+    let width = fields.iter().map(|it| it.field.as_str().len()).max().unwrap_or(0);
+    for field in &fields {
         writeln!(out, "      {:width$}  {}", field.field, describe_field(action, field))?;
     }
     let colour = if change.outcome == Outcome::Failed { RED } else { YELLOW };

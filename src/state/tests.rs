@@ -87,7 +87,7 @@ fn change(external_id: &str) -> ChangeSummary {
         id: None,
         action,
         cause,
-        fields: vec![],
+        fields: vec![].into(),
         outcome,
         reason: None,
     }
