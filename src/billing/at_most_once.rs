@@ -13,7 +13,7 @@ use super::answer::{Answer, Doubt, Receipt, Status};
 use super::keys::{Entry, is_same_account};
 use super::order::{Order, Sale};
 use super::synced::Synced;
-use super::trace::{Marker, RecurlyTrace, Sighting, Trace, timestamp};
+use super::trace::{CLOCK_SKEW, Marker, RecurlyTrace, Sighting, Trace, timestamp};
 use super::{Bill, Biller, Error, Journal, paddle, recurly};
 use crate::provider::{self, Failure, Login};
 use crate::shell::{flag, narrowed_to};
@@ -116,7 +116,7 @@ impl Biller<'_> {
             return Err(unseen(provider::Error::new(Failure::Forbidden, message).into()));
         }
         if look_first && entry.trace.can_prove() {
-            match self.look(&entry, &login, Duration::ZERO).await.map_err(|it| unseen(it.into()))? {
+            match self.look(&entry, &login, Duration::ZERO).await.map_err(unseen)? {
                 Sighting::Billed(receipt) => {
                     self.state.finish_order(&entry, &receipt).await?;
                     return Err(billed_already(key, &receipt));
@@ -260,20 +260,16 @@ impl Biller<'_> {
         self.in_doubt(entry, format!("{cause}. {finding}"))
     }
 
-    async fn look(
-        &self,
-        entry: &Entry,
-        login: &Login<'_>,
-        patience: Duration,
-    ) -> Result<Sighting, provider::Error> {
-        match &entry.trace {
+    async fn look(&self, entry: &Entry, login: &Login<'_>, patience: Duration) -> Result<Sighting, Error> {
+        Ok(match &entry.trace {
             Trace::Paddle(trace) => {
-                paddle::find(&self.providers.paddle(login)?, trace, entry.sent_at, patience).await
+                paddle::find(&self.providers.paddle(login)?, trace, entry.sent_at, patience).await?
             }
             Trace::Recurly(trace) => {
-                recurly::find(&self.providers.recurly(login)?, trace, entry.sent_at).await
+                let others = self.state.receipts(&entry.sender, entry.sent_at - CLOCK_SKEW).await?;
+                recurly::find(&self.providers.recurly(login)?, trace, entry.sent_at, &others).await?
             }
-        }
+        })
     }
 
     /// The customer has been billed, which the caller must learn even if the state cannot.

@@ -7,8 +7,8 @@ use uuid::Uuid;
 
 use super::answer::Receipt;
 
-/// How far the provider's clock may be behind ours.
-const CLOCK_SKEW: TimeDelta = TimeDelta::hours(1);
+/// How far the provider's clock may be from ours.
+pub(super) const CLOCK_SKEW: TimeDelta = TimeDelta::hours(1);
 
 /// Stored with the key, so that looking needs neither the order nor the catalog.
 #[derive(Clone, Serialize, Deserialize)]
@@ -109,7 +109,7 @@ impl Trace {
     pub fn can_prove(&self) -> bool {
         match self {
             Self::Paddle(trace) => trace.marker.is_some(),
-            Self::Recurly(trace) => trace.payment.is_some() || !trace.charges.is_empty(),
+            Self::Recurly(_) => true,
         }
     }
 

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use chrono::{DateTime, Utc};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::object::status;
 use super::{Content, Field, FieldSet, Fields, Remote, Value};
@@ -71,7 +71,7 @@ pub enum Edit {
     Refuse(&'static str),
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FieldChange {
     pub field: Field,
     pub from: Option<Value>,

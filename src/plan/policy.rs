@@ -54,8 +54,12 @@ pub struct Guards {
 pub struct IgnoredField(Kind, Field);
 
 impl Policy {
+    /// A coupon's scope flags follow from its targets, so they are ignored along with them.
     pub fn ignores(&self, kind: Kind, field: Field) -> bool {
-        self.ignore_fields.contains(&IgnoredField(kind, field))
+        use Field::{AppliesToAllItems, AppliesToAllPlans, AppliesToNonPlanCharges, RestrictTo};
+        let is_scope = matches!(field, AppliesToAllPlans | AppliesToAllItems | AppliesToNonPlanCharges);
+        let is_named = |field| self.ignore_fields.contains(&IgnoredField(kind, field));
+        is_named(field) || (is_scope && is_named(RestrictTo))
     }
 }
 

@@ -67,9 +67,11 @@ pub(super) fn reconcile(context: &Context, desired: &Desired, remote: &Remote, f
     let present_key = found.known_as.as_ref().unwrap_or(&desired.key);
     let record = context.record_of(present_key, remote);
     // Decoding is the costly part of a plan, and an object that is plainly in sync can do without.
-    let plainly_same =
-        desired.content.fields == remote.fields && desired.content.active == remote.is_active();
-    let last = record.filter(|_| !plainly_same).and_then(|it| it.applied.as_ref()?.decode());
+    let applied = record.and_then(|it| it.applied.as_ref());
+    let plainly_same = desired.content.fields == remote.fields
+        && desired.content.active == remote.is_active()
+        && !applied.is_some_and(Applied::may_owe);
+    let last = applied.filter(|_| !plainly_same).and_then(Applied::decode);
     let ours = our_share(
         &remote.fields,
         [Some(&desired.content.fields), last.as_ref().map(|it| &it.content.fields)],
@@ -124,6 +126,7 @@ impl Pair<'_> {
         let is_ours =
             |it: &FieldChange| applied.is_some_and(|applied| applied.get(it.field) == it.from.as_ref());
         fields.retain(|it| !self.desired.fallbacks.contains(&it.field) || is_ours(it));
+        fields.extend(self.owed().cloned());
         let status = (remote.presence == Presence::contrary_to(content.active))
             .then(|| FieldChange::of_status(content.active));
 
@@ -160,6 +163,15 @@ impl Pair<'_> {
             all.futile = all.to_write.extract_if(.., |it| is_futile(it)).collect();
         }
         all
+    }
+
+    /// It is owed until the catalog, or somebody at the provider, has a say.
+    fn owed(&self) -> impl Iterator<Item = &FieldChange> {
+        let Content { active, fields, .. } = &self.desired.content;
+        let is_open = |it: &&FieldChange| {
+            *active && fields.get(it.field).is_none() && self.ours.get(it.field) == it.from.as_ref()
+        };
+        self.last.iter().flat_map(|it| &it.owed).filter(is_open)
     }
 
     fn lingering(&self, actual: &Fields) -> Vec<(Field, String)> {
@@ -326,6 +338,7 @@ impl Pair<'_> {
         // What lingers stays in the record, so that the warning lasts as long as it does.
         let lingering = differences.lingering.iter().map(|(field, _)| *field).collect();
         accepted.witness(&self.desired.content, differences.shown().without(lingering));
+        accepted.owed = self.owed().cloned().collect();
         accepted.refused.retain(|&field, _| !differences.shown().has(field));
         accepted.kept.retain(|&field, _| differences.kept.iter().any(|it| it.field == field));
         accepted

@@ -35,17 +35,15 @@ pub(super) struct Accepted<C = Content> {
     /// What was wanted of a new object that came back otherwise, in fields that only making it anew can change.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub refused: BTreeMap<Field, Option<Value>>,
+    /// What a replacement was to take over from the old object, and came back without.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub owed: Vec<FieldChange>,
     /// False in a record of state schema 2, which may hold values that were never sent.
     #[serde(default)]
     pub seen: bool,
 }
 
 impl Accepted {
-    /// With no earlier record, what the account holds is all that it is known to have accepted.
-    pub fn starting_from(content: Content) -> Self {
-        Self { content, kept: BTreeMap::new(), refused: BTreeMap::new(), seen: true }
-    }
-
     /// Takes in that the account showed these fields as `content` has them. The others stay as last seen.
     pub fn witness(&mut self, content: &Content, shown: FieldSet) {
         self.content.product = content.product.clone().or(self.content.product.take());
@@ -69,6 +67,11 @@ impl Accepted {
 }
 
 impl<C: Serialize> Accepted<C> {
+    /// With no earlier record, what the account holds is all that it is known to have accepted.
+    pub fn starting_from(content: C) -> Self {
+        Self { content, kept: BTreeMap::new(), refused: BTreeMap::new(), owed: Vec::new(), seen: true }
+    }
+
     pub fn encode(&self) -> Applied {
         Applied(serde_json::to_string(self).expect("fields have text keys and no fallible values").into())
     }
@@ -81,7 +84,7 @@ pub struct Applied(Box<str>);
 impl Applied {
     /// For an object that the account showed just so.
     pub fn whole(content: &Content) -> Self {
-        Accepted { content, kept: BTreeMap::new(), refused: BTreeMap::new(), seen: true }.encode()
+        Accepted::starting_from(content).encode()
     }
 
     pub fn from_stored(text: &str) -> Self {
@@ -94,6 +97,11 @@ impl Applied {
 
     pub fn content(&self) -> Option<Content> {
         self.decode().map(|accepted| accepted.content)
+    }
+
+    /// False only if nothing is owed. It needs no decoding.
+    pub(super) fn may_owe(&self) -> bool {
+        self.0.contains(r#""owed":"#)
     }
 
     /// A value that does not decode is no evidence, and the cause of a change is then `unknown`.

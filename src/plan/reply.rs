@@ -60,6 +60,12 @@ impl Reply {
         accepted.kept.extend(kept.iter().map(|it| (it.field, it.from.clone())));
         let refused = wrong.iter().filter(|it| is_fixed(it));
         accepted.refused.extend(refused.map(|it| (it.field, content.fields.get(it.field).cloned())));
+        let is_carried =
+            |it: &&FieldChange| it.field != Field::Status && content.fields.get(it.field).is_none();
+        accepted.owed.retain(|it| !sent.has(it.field));
+        accepted
+            .owed
+            .extend(wrong.iter().filter(|it| change.creates() && !is_fixed(it)).filter(is_carried).cloned());
         Self { applied: accepted.encode(), is_miscast: wrong.iter().any(is_fixed), kept, wrong }
     }
 }

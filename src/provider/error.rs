@@ -44,6 +44,8 @@ pub enum Failure {
     Outdated,
     /// It may or may not have been stored.
     Unknown,
+    /// Something in front of the API refused it, perhaps after passing it on. It would be refused again.
+    Intercepted,
     /// The provider's last word on this idempotency key is that it does not know. A payment may tell later.
     Undecided {
         payment: Option<String>,
@@ -66,6 +68,7 @@ impl Error {
             Failure::NotSent
             | Failure::Collided
             | Failure::Unknown
+            | Failure::Intercepted
             | Failure::Undecided { .. }
             | Failure::Disabled => "unreachable",
             Failure::Stopped => "interrupted",
@@ -86,12 +89,15 @@ impl Error {
     }
 
     pub fn may_have_been_stored(&self) -> bool {
-        matches!(self.failure, Failure::Unknown | Failure::Undecided { .. } | Failure::Disabled)
+        matches!(
+            self.failure,
+            Failure::Unknown | Failure::Intercepted | Failure::Undecided { .. } | Failure::Disabled
+        )
     }
 }
 
 /// Turns "not found" into `None`.
-pub(super) fn optional<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
+pub fn optional<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
     match result {
         Err(error) if error.failure == Failure::NotFound => Ok(None),
         other => other.map(Some),

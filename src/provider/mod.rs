@@ -22,7 +22,7 @@ use reqwest::header::HeaderMap;
 use secrecy::SecretString;
 
 pub use account::{Account, require_our_objects, require_same_account};
-pub use error::{Complaint, Error, Failure};
+pub use error::{Complaint, Error, Failure, optional};
 pub use readiness::{Check, Grade, KEY_NOTICE, Readiness, Topic};
 pub use registry::{Login, Options, Providers, client_for, requirements, webhooks_tell_all};
 
@@ -149,6 +149,8 @@ pub struct Wish<'a> {
     pub url: &'a str,
     /// The one that was ours before, which may have had another URL.
     pub known_id: Option<&'a str>,
+    /// That URL, for one whose id we never learnt.
+    pub former_url: Option<&'a str>,
     /// How long to look for a new one when the reply to making it is lost.
     pub patience: std::time::Duration,
 }

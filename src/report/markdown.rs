@@ -17,7 +17,7 @@ pub fn markdown(report: &Report) -> String {
     let _ = write_report(&mut out, report);
     if out.len() > LONGEST {
         out.truncate(out[..out.floor_char_boundary(LONGEST)].rfind('\n').unwrap_or(0));
-        out += "\n\nThe rest is cut off. `catalog-sync plan --format html` shows it all.\n";
+        out += "\n\nThe rest is cut off. No other `--format` has this limit.\n";
     }
     out
 }

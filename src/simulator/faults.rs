@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::config::Span;
 use super::http::{Provider, Refusal, Reply, Request};
@@ -30,6 +30,8 @@ pub enum Effect {
     /// An error that quotes the caller's key.
     EchoKey,
     Redirect,
+    /// The request goes on without its `field`.
+    Omit,
     /// Any one of `Status`, `Cdn`, `Drop` and `Truncate`.
     Transient,
 }
@@ -69,6 +71,7 @@ pub struct Rule {
     retry_after: Option<u64>,
     duration: Option<Span>,
     location: Option<String>,
+    field: Option<String>,
 
     #[serde(skip_deserializing)]
     matched: u64,
@@ -95,7 +98,19 @@ impl Rule {
         if self.status.is_some_and(|status| !(200..=599).contains(&status)) {
             return Err("the status must be from 200 to 599".to_owned());
         }
+        if (self.effect == Effect::Omit) != self.field.is_some() {
+            return Err("the effect omit needs a field, and no other takes one".to_owned());
+        }
         Ok(self)
+    }
+
+    pub fn omit_from(&self, request: &mut Request) {
+        if let Some(field) = &self.field
+            && let Ok(Value::Object(mut body)) = serde_json::from_slice(&request.body)
+        {
+            body.remove(field);
+            request.body = Value::Object(body).to_string().into();
+        }
     }
 
     pub fn wait(&self) -> Duration {
@@ -117,7 +132,7 @@ impl Rule {
         };
         let reply = match self.effect {
             Effect::Drop | Effect::Hang => return None,
-            Effect::Delay => return real,
+            Effect::Delay | Effect::Omit => return real,
             Effect::Status | Effect::Transient => error(500, "The request failed (simulated)."),
             Effect::RateLimit => error(429, "Too many requests (simulated)."),
             Effect::Disabled => error(540, "This endpoint is disabled for the account (simulated)."),

@@ -52,8 +52,9 @@ async fn receive(State(world): State<Shared>, request: axum::extract::Request) -
     respond(tokio::spawn(process(world, request)).await.ok().flatten())
 }
 
-async fn process(world: Shared, request: Request) -> Option<Reply> {
+async fn process(world: Shared, mut request: Request) -> Option<Reply> {
     let mut ticket = world.lock().arrive(&request);
+    ticket.fault.iter().for_each(|fault| fault.omit_from(&mut request));
     pause(ticket.latency / 2).await;
     let answer = || world.lock().answer(&request);
     let reply = match (ticket.turned_away.take(), &ticket.fault) {
@@ -62,7 +63,10 @@ async fn process(world: Shared, request: Request) -> Option<Reply> {
         (None, Some(fault)) => {
             let early = (fault.when == When::After).then(answer);
             pause(fault.wait()).await;
-            fault.reply(&request, early.or_else(|| (fault.effect == Effect::Delay).then(answer)))
+            fault.reply(
+                &request,
+                early.or_else(|| matches!(fault.effect, Effect::Delay | Effect::Omit).then(answer)),
+            )
         }
     };
     pause(ticket.latency / 2).await;

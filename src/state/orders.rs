@@ -63,6 +63,20 @@ impl State {
         self.database.all(query).await?.into_iter().map(entry).collect()
     }
 
+    /// Of the orders that this target has sent since then.
+    pub async fn receipts<R: DeserializeOwned>(
+        &self,
+        sender: &Sender,
+        since: DateTime<Utc>,
+    ) -> Result<Vec<R>, Error> {
+        let query = sql!(
+            "SELECT receipt FROM orders WHERE target = $1 AND sent_at >= $2 AND receipt IS NOT NULL",
+            &*sender.target,
+            since
+        );
+        self.database.all::<(String,)>(query).await?.iter().map(|(receipt,)| decode(receipt)).collect()
+    }
+
     /// On disk when it returns. It fails for a key that the target has used in this account, even without a lock.
     pub async fn open_order<R>(&self, entry: &Entry<impl Serialize, R>) -> Result<(), Error> {
         let Sender { target, account, key_digest } = &entry.sender;

@@ -205,9 +205,7 @@ impl<'a> Run<'a> {
                     self.ready.push_back(at);
                     continue;
                 }
-                Ok(None) if error.failure == Failure::Unknown => {
-                    Err(Error { failure: Failure::NotSent, ..error })
-                }
+                Ok(None) if error.may_have_been_stored() => Err(Error { failure: Failure::NotSent, ..error }),
                 Ok(None) => Err(error),
                 Err(look) => Err(Error::new(
                     Failure::Unknown,

@@ -89,6 +89,7 @@ impl Clearance {
                 | Failure::NotSent
                 | Failure::Collided
                 | Failure::Unknown
+                | Failure::Intercepted
                 | Failure::Undecided { .. }
                 | Failure::Disabled,
                 message,

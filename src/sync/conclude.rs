@@ -40,7 +40,7 @@ impl Writer<'_> {
             Failure::Taken { holder: Some(id) } => {
                 self.opened.provider.fetch(job.change.key.kind, id).await.ok().flatten()
             }
-            Failure::Taken { holder: None } | Failure::Unknown => None,
+            Failure::Taken { holder: None } | Failure::Unknown | Failure::Intercepted => None,
             _ => return Step::Ended(self.conclude(job, Err(error)).await),
         };
         let is_ours = |it: &Remote| {

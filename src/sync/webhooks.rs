@@ -168,7 +168,8 @@ impl Opened<'_> {
         let Opened { engine, target, .. } = self;
         // Nothing is registered in an account that is not this target's.
         self.refuse_shared_account(&self.identify_and_bind().await?.binding).await?;
-        let (id, setbacks) = stored.map_or((None, 0), |it| (it.id, it.setbacks));
+        let (id, former_url, setbacks) =
+            stored.map_or((None, None, 0), |it| (it.id, Some(it.url), it.setbacks));
         let mut record = Destination {
             id,
             url,
@@ -185,6 +186,7 @@ impl Opened<'_> {
         let wish = Wish {
             url: &record.url,
             known_id: record.id.as_deref(),
+            former_url: former_url.as_deref(),
             patience: self.seller.settle.min(LONGEST_LOOK),
         };
         match destinations.keep(&wish).await {

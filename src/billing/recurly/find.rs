@@ -1,24 +1,29 @@
 //! Looks for an order in doubt that cannot be sent again.
 
+use std::collections::HashSet;
+
 use chrono::{DateTime, Utc};
 
+use super::REPLAYED_FOR;
 use super::wire::{LineItem, Payment};
 use crate::billing::answer::Receipt;
-use crate::billing::trace::{RecurlyTrace, Sighting, earliest};
+use crate::billing::trace::{CLOCK_SKEW, RecurlyTrace, Sighting, earliest, timestamp};
 use crate::provider::http::Request;
 use crate::provider::recurly::Recurly;
-use crate::provider::{Error, Provider};
+use crate::provider::{Error, Provider, optional};
 
 const CHARGES_SHOWN: usize = 5;
 
+/// `others` are the receipts of other orders from about that time.
 pub async fn find(
     recurly: &Recurly,
     trace: &RecurlyTrace,
     sent_at: DateTime<Utc>,
+    others: &[Receipt],
 ) -> Result<Sighting, Error> {
     match &trace.payment {
         Some(id) => payment(recurly, id).await,
-        None => recent_charges(recurly, trace, sent_at).await,
+        None => recent_charges(recurly, trace, sent_at, others).await,
     }
 }
 
@@ -46,15 +51,23 @@ async fn payment(recurly: &Recurly, id: &str) -> Result<Sighting, Error> {
     Ok(Sighting::Billed(Receipt { id: invoice_id, invoice_number, ..Receipt::default() }.noting(note).into()))
 }
 
-/// What a person may want to know. It proves nothing, since a charge has no room for a marker.
+/// A charge has no room for a marker. So none proves anything, and any that is not another order's may be this one's.
 async fn recent_charges(
     recurly: &Recurly,
     RecurlyTrace { account_code, charges: made, .. }: &RecurlyTrace,
     sent_at: DateTime<Utc>,
+    others: &[Receipt],
 ) -> Result<Sighting, Error> {
     let (account, since) = (format!("code-{account_code}"), earliest(sent_at));
-    let charges: Vec<LineItem> =
-        recurly.pages(&["accounts", &account, "line_items"], &[("begin_time", &since)]).await?;
+    let until = timestamp(sent_at + REPLAYED_FOR + CLOCK_SKEW);
+    let listed = recurly
+        .pages(&["accounts", &account, "line_items"], &[("begin_time", &since), ("end_time", &until)])
+        .await;
+    // A purchase that fails makes no account.
+    let mut charges: Vec<LineItem> = optional(listed)?.unwrap_or_default();
+    let explained: HashSet<_> =
+        others.iter().flat_map(|it| &it.lines).filter_map(|it| it.id.as_ref()).collect();
+    charges.retain(|it| it.id.as_ref().is_none_or(|id| !explained.contains(id)));
     let left: Vec<_> = charges
         .iter()
         .filter_map(|it| it.id.as_deref())
@@ -72,11 +85,11 @@ async fn recent_charges(
         format!("{} ({} × {}, {})", parts[0], it.quantity.unwrap_or(1), parts[1], parts[2])
     };
     let latest: Vec<_> = charges.iter().take(CHARGES_SHOWN).map(describe).collect();
-    let seen = match latest.as_slice() {
-        [] => format!("none is listed since {since}"),
-        _ => format!("the latest are {}", latest.join(", ")),
-    };
-    Ok(Sighting::Unproven(
-        recurly.session().scrub(&format!("A Recurly charge has no room for a marker; {seen}")),
-    ))
+    Ok(match latest.as_slice() {
+        [] => Sighting::Unproven(format!("No charge that could be its own is listed since {since}")),
+        _ => Sighting::Possible(recurly.session().scrub(&format!(
+            "A Recurly charge has no room for a marker, and these could be its own: {}",
+            latest.join(", ")
+        ))),
+    })
 }

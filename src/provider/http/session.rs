@@ -99,6 +99,17 @@ pub enum Verdict {
     Broken,
 }
 
+impl Verdict {
+    /// Of a POST whose 4xx is not the API's own, which alone shows that nothing was stored.
+    fn unconfirmed(self) -> Self {
+        match self {
+            Self::Final(_) | Self::OfKey(_) | Self::DeadKey => Self::Final(Failure::Intercepted),
+            Self::Busy(_) | Self::Throttled(_) | Self::Broken => Self::Broken,
+            Self::InFlight(wait) => Self::InFlight(wait),
+        }
+    }
+}
+
 pub struct Reply {
     pub status: StatusCode,
     pub headers: HeaderMap,
@@ -313,6 +324,9 @@ impl Session {
         drop(slot);
 
         match explained {
+            Some(it) if it.code.is_none() && request.is_post() && reply.status.is_client_error() => {
+                Err(Explained { verdict: it.verdict.unconfirmed(), ..it })
+            }
             Some(explained) => Err(explained),
             None => serde_json::from_slice(if reply.status == StatusCode::NO_CONTENT {
                 b"null"
@@ -415,7 +429,7 @@ impl Reply {
             404 => Verdict::Final(Failure::NotFound),
             408 => Verdict::Broken,
             400..500 if is_from_the_api => Verdict::Final(Failure::Refused),
-            // A proxy gives these before it passes a request on. It may give any other afterwards.
+            // A proxy would only give these again.
             400 | 405 | 406 | 411 | 413..=415 | 431 => Verdict::Final(Failure::Refused),
             _ => Verdict::Broken,
         }

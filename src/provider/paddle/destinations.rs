@@ -8,9 +8,8 @@ use serde_json::{Map, Value as Json, json};
 
 use super::events::TYPES;
 use super::{Paddle, errors};
-use crate::provider::error::optional;
 use crate::provider::http::{Patience, Request};
-use crate::provider::{Destinations, Error, Failure, Kept, Wish};
+use crate::provider::{Destinations, Error, Failure, Kept, Wish, optional};
 
 const COLLECTION: &str = "notification-settings";
 const DESCRIPTION: &str = "catalog-sync: tells the daemon of catalog changes";
@@ -38,8 +37,9 @@ impl Setting {
 
     /// It sends to our route, or is the one that we made and sends to our former address.
     fn is_ours(&self, wish: &Wish) -> bool {
-        self.destination.as_deref() == Some(wish.url)
-            || (Some(&*self.id) == wish.known_id && self.is_made_by_us())
+        let sends_to = |url: &str| self.destination.as_deref() == Some(url);
+        let was_ours = Some(&*self.id) == wish.known_id || wish.former_url.is_some_and(sends_to);
+        sends_to(wish.url) || (was_ours && self.is_made_by_us())
     }
 
     /// What it takes for it to tell us of every catalog event.
@@ -89,7 +89,14 @@ impl Paddle {
         });
         let error = match self.call(Request::new(Method::POST, &[COLLECTION]).json(&body)).await {
             Ok(made) => return Ok(vec![made]),
-            Err(error) if matches!(error.failure, Failure::Unknown | Failure::Taken { .. }) => error,
+            Err(error)
+                if matches!(
+                    error.failure,
+                    Failure::Unknown | Failure::Intercepted | Failure::Taken { .. }
+                ) =>
+            {
+                error
+            }
             Err(error) => return Err(error),
         };
         let mut patience = Patience::new(&self.session, wish.patience);

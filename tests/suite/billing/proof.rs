@@ -113,11 +113,13 @@ fn a_key_is_not_freed_while_a_transaction_under_it_may_still_be_paid() {
 
 #[test]
 fn a_refusal_that_is_not_the_apis_own_may_have_come_after_the_order_was_billed() {
-    for status in [409, 422, 499] {
-        let project = on_paddle(DEAL);
-        project
-            .simulator
-            .fault(json!({"effect": "cdn", "status": status, "when": "after", "method": "POST"}));
+    let project = on_paddle("");
+    for status in [400, 401, 403, 404, 409, 413, 422, 429, 499] {
+        project.write("order.yaml", DEAL.replace("key: deal", &format!("key: deal-{status}")));
+        project.simulator.clear_requests();
+        project.simulator.fault(
+            json!({"effect": "cdn", "status": status, "retry_after": 0, "when": "after", "method": "POST", "times": 1}),
+        );
         project.run(COMMIT).exits(0);
         only_send(&project);
     }

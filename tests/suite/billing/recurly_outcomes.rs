@@ -143,6 +143,8 @@ fn a_wrong_word_that_it_was_not_billed_bills_nothing_twice_while_recurly_replays
     for (when, po_number) in [("after", ""), ("before", ""), ("before", "po_number: other")] {
         let project = on_recurly(PAID);
         let doubt = commit_unheard(&project, "/purchases", when);
+        // As if the new account did not show yet.
+        project.simulator.fault(json!({"effect": "status", "status": 404, "path": "/accounts", "times": 1}));
         follow(&project, &doubt["if_not_billed"]).exits(0);
         follow(&project, &doubt["if_billed"]).exits(1).says(&["is in doubt"]);
         project.write("order.yaml", format!("{PAID}{po_number}"));
@@ -175,4 +177,33 @@ fn an_order_that_was_refused_halfway_is_not_freed_while_its_first_charges_stand(
     follow(&project, &doubt["if_not_billed"]).exits(1).says(&[&id]);
     project.account("recurly.sandbox").erase("line_items", &id);
     follow(&project, &doubt["if_not_billed"]).exits(0);
+}
+
+#[test]
+fn a_key_is_not_freed_while_the_account_has_a_charge_that_no_other_order_explains() {
+    for (order, path) in [(PAID, "/purchases"), (PENDING, "/accounts")] {
+        for (when, exit) in [("before", 0), ("after", 1)] {
+            let project = on_recurly(&order.replace("key: deal", "key: earlier"));
+            project.run(COMMIT).exits(0);
+            project.write("order.yaml", order);
+            let doubt = commit_unheard(&project, path, when);
+            let latest = stored(&project, "line_items").pop().unwrap();
+            let run = follow(&project, &doubt["if_not_billed"]).exits(exit);
+            assert_eq!(run.all().contains(text(&latest["id"])), when == "after", "{}", run.all());
+        }
+    }
+}
+
+#[test]
+fn a_refusal_that_is_not_recurlys_own_keeps_the_idempotency_key() {
+    for status in [400, 401, 403, 404, 429] {
+        let project = on_recurly(PAID);
+        project.simulator.fault(
+            json!({"effect": "cdn", "status": status, "retry_after": 0, "when": "after", "method": "POST"}),
+        );
+        project.run(COMMIT).exits(3);
+        project.simulator.clear_faults();
+        project.run(COMMIT).exits(0);
+        assert_eq!((stored(&project, "invoices").len(), keys(&project).len()), (1, 1), "{status}");
+    }
 }

@@ -222,3 +222,16 @@ fn a_secret_in_an_error_is_not_shown() {
     let shown = daemon.get("/v1/sellers/acme").body.to_string() + &daemon.stop();
     assert!(shown.contains("is odd") && !shown.contains("theirs_0123"), "{shown}");
 }
+
+#[test]
+fn one_whose_reply_never_came_follows_the_daemon_to_a_new_address() {
+    let mut project = Project::sandbox_only(CATALOG);
+    reachable(project.set(NEVER));
+    project.simulator.fault(json!({"effect": "hang", "when": "after", "method": "POST", "path": "/notification-settings", "times": 1}));
+    let daemon = Daemon::start(&project, "");
+    eventually("it is stored", || !project.sandbox().all(SETTINGS).is_empty());
+    drop(daemon);
+    let moved = reachable(&mut project);
+    let _daemon = running(&mut project, NEVER, 1);
+    eventually("it has moved", || only_destination(&project)["destination"] == moved);
+}

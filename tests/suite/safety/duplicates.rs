@@ -111,3 +111,21 @@ fn what_was_just_created_is_waited_for_rather_than_called_missing() {
     project.converge("");
     assert_eq!(project.simulator.writes().len(), 1);
 }
+
+#[test]
+fn a_create_that_a_proxy_refuses_is_looked_for_and_sent_again_only_after_a_429() {
+    for (status, when, exit, sent) in
+        [(403, "after", 0, 1), (429, "after", 0, 1), (403, "before", 1, 1), (429, "before", 0, 2)]
+    {
+        let mut project = Project::sandbox_only(CATALOG);
+        project.set("policy.settle = '400ms'").simulator.configure(json!({"list_lag": "300ms"}));
+        project.simulator.fault(
+            json!({"effect": "cdn", "status": status, "retry_after": 0, "when": when, "body_contains": "Pro plan", "times": 1}),
+        );
+        project.run("apply").exits(exit);
+        let writes = project.simulator.writes();
+        assert_eq!(writes.iter().filter(|it| it.body["name"] == "Pro plan").count(), sent, "{status} {when}");
+        project.converge("");
+        assert_one_of_each(&project, "paddle.sandbox");
+    }
+}

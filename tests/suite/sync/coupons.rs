@@ -180,3 +180,42 @@ fn a_term_that_a_replacement_changes_is_not_said_to_be_kept() {
     let plan = project.run("plan").exits(2).says(&["account → subscription"]);
     assert!(!plan.all().contains("keeps what"), "{}", plan.all());
 }
+
+#[test]
+fn a_limit_that_a_replacement_comes_back_without_is_put_back() {
+    for (sent, read, limit) in [
+        ("max_redemptions", "max_redemptions", json!(40)),
+        ("max_redemptions_per_account", "max_redemptions_per_account", json!(1)),
+        ("redeem_by_date", "redeem_by", json!("2099-07-01T06:59:59Z")),
+    ] {
+        let project = site(CATALOG);
+        project.converge("");
+        edit_by_hand(&project, &json!({read: limit}));
+        project.edit_catalog("amount: 20", "amount: 25");
+        project.simulator.fault(json!({"effect": "omit", "field": sent}));
+        project.run("apply").exits(1);
+        project.run("plan").exits(2);
+        project.run("apply").exits(1);
+        project.simulator.clear_faults();
+        project.converge("");
+        assert_eq!((made(&project), &coupon(&project)[read]), (2, &limit));
+
+        // Once back, it is a person's again.
+        edit_by_hand(&project, &json!({read: null}));
+        project.assert_in_sync();
+    }
+}
+
+#[test]
+fn a_coupon_whose_targets_are_ignored_keeps_its_whole_scope() {
+    let scopes = [", restrict_to: [pro-monthly]", ""];
+    for (before, after) in scopes.into_iter().zip(scopes.into_iter().rev()) {
+        let mut project = site(&with_terms(before));
+        project.set("policy.ignore_fields = ['discount.restrict_to']").converge("");
+        project.catalog(&with_terms(after));
+        project.assert_in_sync();
+        project.edit_catalog("amount: 20", "amount: 25");
+        project.converge("");
+        assert_eq!(coupon(&project)["applies_to_non_plan_charges"], before.is_empty());
+    }
+}
