@@ -97,7 +97,7 @@ impl Error {
 }
 
 /// Turns "not found" into `None`.
-pub fn optional<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
+pub(super) fn optional<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
     match result {
         Err(error) if error.failure == Failure::NotFound => Ok(None),
         other => other.map(Some),

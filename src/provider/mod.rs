@@ -22,7 +22,7 @@ use reqwest::header::HeaderMap;
 use secrecy::SecretString;
 
 pub use account::{Account, require_our_objects, require_same_account};
-pub use error::{Complaint, Error, Failure, optional};
+pub use error::{Complaint, Error, Failure};
 pub use readiness::{Check, Grade, KEY_NOTICE, Readiness, Topic};
 pub use registry::{Login, Options, Providers, client_for, requirements, webhooks_tell_all};
 

@@ -10,7 +10,7 @@ use crate::billing::answer::Receipt;
 use crate::billing::trace::{CLOCK_SKEW, RecurlyTrace, Sighting, earliest, timestamp};
 use crate::provider::http::Request;
 use crate::provider::recurly::Recurly;
-use crate::provider::{Error, Provider, optional};
+use crate::provider::{Error, Failure, Provider};
 
 const CHARGES_SHOWN: usize = 5;
 
@@ -63,8 +63,11 @@ async fn recent_charges(
     let listed = recurly
         .pages(&["accounts", &account, "line_items"], &[("begin_time", &since), ("end_time", &until)])
         .await;
-    // A purchase that fails makes no account.
-    let mut charges: Vec<LineItem> = optional(listed)?.unwrap_or_default();
+    let mut charges: Vec<LineItem> = match listed {
+        // A purchase that fails makes no account, but only Recurly itself can say so.
+        Err(Error { failure: Failure::NotFound, code: Some(_), .. }) => Vec::new(),
+        listed => listed?,
+    };
     let explained: HashSet<_> =
         others.iter().flat_map(|it| &it.lines).filter_map(|it| it.id.as_ref()).collect();
     charges.retain(|it| it.id.as_ref().is_none_or(|id| !explained.contains(id)));

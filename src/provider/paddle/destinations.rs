@@ -8,8 +8,9 @@ use serde_json::{Map, Value as Json, json};
 
 use super::events::TYPES;
 use super::{Paddle, errors};
+use crate::provider::error::optional;
 use crate::provider::http::{Patience, Request};
-use crate::provider::{Destinations, Error, Failure, Kept, Wish, optional};
+use crate::provider::{Destinations, Error, Failure, Kept, Wish};
 
 const COLLECTION: &str = "notification-settings";
 const DESCRIPTION: &str = "catalog-sync: tells the daemon of catalog changes";

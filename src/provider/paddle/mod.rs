@@ -33,11 +33,12 @@ pub use requirements::Documented;
 pub use translate::{Translation, price_fields, product_fields};
 pub use wire::Page;
 
+use super::error::optional;
 use super::http::{Dialect, Limits, Request, Session};
 use super::key::plain_key;
 use super::{
     Account, Depth, Destinations, Error, Events, Failure, Finding, Provider, Readiness, Scope, Snapshot,
-    Subscriptions, Write, optional,
+    Subscriptions, Write,
 };
 use crate::catalog::{Environment, Kind, Status};
 use crate::plan::{Desired, Field, FieldChange, Ids, Remote, RemoteId};

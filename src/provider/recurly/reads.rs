@@ -11,8 +11,9 @@ use super::wire::{self, Object};
 use super::{Recurly, Resource, translate};
 use crate::catalog::Kind;
 use crate::plan::{Desired, Field, Records, Remote};
+use crate::provider::error::optional;
 use crate::provider::http::Request;
-use crate::provider::{Error, Failure, Snapshot, optional};
+use crate::provider::{Error, Failure, Snapshot};
 
 impl Recurly {
     pub(super) async fn read_for(&self, desired: &[Desired], records: &Records) -> Result<Snapshot, Error> {

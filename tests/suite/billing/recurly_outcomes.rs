@@ -207,3 +207,11 @@ fn a_refusal_that_is_not_recurlys_own_keeps_the_idempotency_key() {
         assert_eq!((stored(&project, "invoices").len(), keys(&project).len()), (1, 1), "{status}");
     }
 }
+
+#[test]
+fn a_proxys_404_does_not_show_that_the_account_has_no_charges() {
+    let project = on_recurly(PAID);
+    let doubt = commit_unheard(&project, "/purchases", "after");
+    project.simulator.fault(json!({"effect": "cdn", "status": 404, "path": "/accounts"}));
+    follow(&project, &doubt["if_not_billed"]).exits(1).says(&["cannot look"]);
+}
