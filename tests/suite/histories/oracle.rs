@@ -215,8 +215,13 @@ fn no_deep_discount_grows(policy: &Policy, before: &Account, after: &Account) ->
     Ok(())
 }
 
-/// For after an apply that said that it was done.
-pub fn converges(catalog: &Catalog, policy: &Policy, account: &Account) -> Result<(), Broken> {
+/// For after an apply that said that it was done. `kept_limit` is the excuse for one that the catalog has dropped.
+pub fn converges(
+    catalog: &Catalog,
+    policy: &Policy,
+    account: &Account,
+    kept_limit: impl Fn(u64) -> bool,
+) -> Result<(), Broken> {
     for wanted in &catalog.prices {
         let as_wanted = match account.price(&wanted.id) {
             Some(actual) if wanted.active && policy.ignores_amounts => {
@@ -232,7 +237,10 @@ pub fn converges(catalog: &Catalog, policy: &Policy, account: &Account) -> Resul
     }
     for wanted in catalog.discounts.iter().filter(|it| it.active) {
         let actual = account.redeemable(&wanted.code);
-        require("converges", actual == Some(wanted), || format!("{wanted:?} is {actual:?}"))?;
+        let limit = wanted.limit.or(actual.and_then(|it| it.limit).filter(|&it| kept_limit(it)));
+        require("converges", actual == Some(&Discount { limit, ..wanted.clone() }), || {
+            format!("{wanted:?} is {actual:?}")
+        })?;
     }
     Ok(())
 }

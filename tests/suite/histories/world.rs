@@ -59,6 +59,7 @@ pub struct World {
     approval: Option<String>,
     is_recovered: bool,
     has_lost_records: bool,
+    was_killed: bool,
     accounts: Accounts,
     oracle: Oracle,
 }
@@ -89,6 +90,7 @@ impl World {
             knows_sandbox: false,
             is_recovered: false,
             has_lost_records: false,
+            was_killed: false,
             refusals,
             backup,
             saved,
@@ -294,6 +296,7 @@ impl World {
             eventually("the last request's end", || simulator.stats()["in_flight"] == 0);
         }
         let run = Run::from(process.wait_with_output().unwrap());
+        self.was_killed |= run.code.is_none();
         require("never crashes", matches!(run.code, None | Some(0..=3)), || run.all())?;
         self.approval =
             run.stdout.lines().find_map(|it| Some(it.trim().strip_prefix("catalog-sync ")?.into()));
@@ -338,8 +341,12 @@ impl World {
             oracle::lists_what_is_on_sale(&self.accounts[1], &self.project.run("ids").stdout)?;
         }
         if run.code == Some(0) && !self.policy.reports_drift {
+            // With no record of setting it, a coupon's limit may be a person's. It stays, and the report says so.
+            let may_be_theirs = self.dialect.name == "recurly" && (self.has_lost_records || self.was_killed);
+            let kept_limit =
+                |limit| may_be_theirs && run.stdout.contains(&format!("does not set: usage_limit {limit}"));
             for account in &self.accounts[usize::from(!self.has_sandbox_key)..] {
-                oracle::converges(&self.wanted(), &self.policy, account)?;
+                oracle::converges(&self.wanted(), &self.policy, account, kept_limit)?;
             }
             let plan = self.project.run("plan");
             require("converges", plan.code == Some(0), || plan.all())?;
