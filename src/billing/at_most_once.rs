@@ -13,7 +13,7 @@ use super::answer::{Answer, Doubt, Receipt, Status};
 use super::keys::{Entry, is_same_account};
 use super::order::{Order, Sale};
 use super::synced::Synced;
-use super::trace::{CLOCK_SKEW, Marker, RecurlyTrace, Sighting, Trace, timestamp};
+use super::trace::{Marker, RecurlyTrace, Sighting, Trace, earliest, timestamp};
 use super::{Bill, Biller, Error, Journal, paddle, recurly};
 use crate::provider::{self, Failure, Login};
 use crate::shell::{flag, narrowed_to};
@@ -115,7 +115,7 @@ impl Biller<'_> {
             let message = "it was sent with another API key, and the provider does not say which account this one opens";
             return Err(unseen(provider::Error::new(Failure::Forbidden, message).into()));
         }
-        if look_first && entry.trace.can_prove() {
+        if look_first {
             match self.look(&entry, &login, Duration::ZERO).await.map_err(unseen)? {
                 Sighting::Billed(receipt) => {
                     self.state.finish_order(&entry, &receipt).await?;
@@ -266,7 +266,7 @@ impl Biller<'_> {
                 paddle::find(&self.providers.paddle(login)?, trace, entry.sent_at, patience).await?
             }
             Trace::Recurly(trace) => {
-                let others = self.state.receipts(&entry.sender, entry.sent_at - CLOCK_SKEW).await?;
+                let others = self.state.receipts(&entry.sender, earliest(entry.sent_at)).await?;
                 recurly::find(&self.providers.recurly(login)?, trace, entry.sent_at, &others).await?
             }
         })

@@ -105,14 +105,6 @@ impl Trace {
         matches!(self, Self::Recurly(trace) if trace.is_freed)
     }
 
-    /// Whether a look could show that it was billed, or may be.
-    pub fn can_prove(&self) -> bool {
-        match self {
-            Self::Paddle(trace) => trace.marker.is_some(),
-            Self::Recurly(_) => true,
-        }
-    }
-
     /// What a person should look for.
     pub fn check(&self, sent_at: DateTime<Utc>) -> String {
         let place = match self {
@@ -138,8 +130,8 @@ pub(super) fn timestamp(time: DateTime<Utc>) -> String {
 }
 
 /// The earliest time that the provider can have given to what was sent then.
-pub(super) fn earliest(sent_at: DateTime<Utc>) -> String {
-    timestamp(sent_at - CLOCK_SKEW)
+pub(super) fn earliest(sent_at: DateTime<Utc>) -> DateTime<Utc> {
+    sent_at - CLOCK_SKEW
 }
 
 #[cfg(test)]

@@ -56,10 +56,8 @@ pub struct IgnoredField(Kind, Field);
 impl Policy {
     /// A coupon's scope flags follow from its targets, so they are ignored along with them.
     pub fn ignores(&self, kind: Kind, field: Field) -> bool {
-        use Field::{AppliesToAllItems, AppliesToAllPlans, AppliesToNonPlanCharges, RestrictTo};
-        let is_scope = matches!(field, AppliesToAllPlans | AppliesToAllItems | AppliesToNonPlanCharges);
         let is_named = |field| self.ignore_fields.contains(&IgnoredField(kind, field));
-        is_named(field) || (is_scope && is_named(RestrictTo))
+        is_named(field) || (field.is_scope() && is_named(Field::RestrictTo))
     }
 }
 

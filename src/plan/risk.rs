@@ -122,4 +122,10 @@ impl Field {
     pub(super) fn is_term(self, kind: Kind) -> bool {
         self.risk(kind) != Risk::None
     }
+
+    /// Whether it says what a discount applies to.
+    pub fn is_scope(self) -> bool {
+        use Field::{AppliesToAllItems, AppliesToAllPlans, AppliesToNonPlanCharges, RestrictTo};
+        matches!(self, RestrictTo | AppliesToAllPlans | AppliesToAllItems | AppliesToNonPlanCharges)
+    }
 }

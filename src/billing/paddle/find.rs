@@ -9,7 +9,7 @@ use serde_json::Value as Json;
 use super::QUEUED;
 use super::wire::{Entity, Subscription, Transaction};
 use crate::billing::answer::Receipt;
-use crate::billing::trace::{Landing, Marker, PaddleTrace, Sighting, earliest};
+use crate::billing::trace::{Landing, Marker, PaddleTrace, Sighting, earliest, timestamp};
 use crate::plan::RemoteId;
 use crate::provider::http::{Patience, Request};
 use crate::provider::paddle::{Paddle, Page};
@@ -174,7 +174,7 @@ async fn transactions(
 ) -> Result<Vec<Transaction>, Error> {
     let list = || {
         let all = Request::get(&["transactions"]).query("per_page", "30");
-        let recent = all.query("created_at[GTE]", &earliest(sent_at));
+        let recent = all.query("created_at[GTE]", &timestamp(earliest(sent_at)));
         match landing {
             Landing::Transaction { customer_id: None } => recent.query("origin", "api"),
             Landing::Transaction { customer_id: Some(id) } => {

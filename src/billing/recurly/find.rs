@@ -58,7 +58,7 @@ async fn recent_charges(
     sent_at: DateTime<Utc>,
     others: &[Receipt],
 ) -> Result<Sighting, Error> {
-    let (account, since) = (format!("code-{account_code}"), earliest(sent_at));
+    let (account, since) = (format!("code-{account_code}"), timestamp(earliest(sent_at)));
     let until = timestamp(sent_at + REPLAYED_FOR + CLOCK_SKEW);
     let listed = recurly
         .pages(&["accounts", &account, "line_items"], &[("begin_time", &since), ("end_time", &until)])

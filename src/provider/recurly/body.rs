@@ -26,9 +26,7 @@ pub(super) fn is_free_text(field: Field) -> bool {
 
 pub(super) fn is_fixed_on_coupons(field: Field) -> bool {
     use Field::*;
-    let is_scope =
-        matches!(field, RestrictTo | AppliesToAllPlans | AppliesToAllItems | AppliesToNonPlanCharges);
-    is_scope || matches!(field, Code | Amount | FreeTrial | Duration | RedemptionResource)
+    field.is_scope() || matches!(field, Code | Amount | FreeTrial | Duration | RedemptionResource)
 }
 
 /// `before` are the object's present fields.
